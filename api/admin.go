@@ -1,0 +1,158 @@
+package api
+
+import "time"
+
+// A Target is the body of POST /v1/admin/retire and /v1/admin/release.
+type Target struct {
+	Kind Kind   `json:"kind"`
+	Name string `json:"name"`
+}
+
+// RenameRequest is the body of POST /v1/admin/rename.
+type RenameRequest struct {
+	Kind    Kind   `json:"kind"`
+	Name    string `json:"name"`
+	NewName string `json:"new_name"`
+	// Replace takes NewName from the owner that has it, whose number is
+	// retired for ever.
+	Replace bool `json:"replace,omitzero"`
+}
+
+// ReinstateRequest is the body of POST /v1/admin/reinstate.
+type ReinstateRequest struct {
+	Kind Kind   `json:"kind"`
+	Name string `json:"name"`
+	// ID picks an owner whose name was released. It comes back as Name.
+	ID int64 `json:"id,omitzero"`
+}
+
+// LinkRequest is the body of POST /v1/admin/link and /v1/admin/unlink.
+type LinkRequest struct {
+	Kind    Kind   `json:"kind"`
+	Name    string `json:"name"`
+	Subject string `json:"subject"`
+	// ID picks an owner whose name was released. Name is the last one it had.
+	ID int64 `json:"id,omitzero"`
+}
+
+// A Change is the answer to a verb that acts on one owner. Every such verb
+// can be repeated; Changed is false if there was nothing left to do.
+type Change struct {
+	Changed bool  `json:"changed"`
+	Owner   Owner `json:"owner"`
+}
+
+// An Action is what an [Event] records.
+type Action string
+
+// The actions.
+const (
+	ActionAllocate  Action = "allocate"  // got the next number
+	ActionPin       Action = "pin"       // brought its number along
+	ActionAdopt     Action = "adopt"     // was taken over from Gafaelfawr
+	ActionRename    Action = "rename"    // From is the old name
+	ActionReplace   Action = "replace"   // lost Name to another owner, and is retired for ever
+	ActionLink      Action = "link"      // gained Subject
+	ActionUnlink    Action = "unlink"    // lost Subject
+	ActionRetire    Action = "retire"    // can no longer log in
+	ActionReinstate Action = "reinstate" // can log in again
+	ActionRelease   Action = "release"   // gave up Name
+	ActionRepair    Action = "repair"    // check mended what Name says
+	ActionAdvance   Action = "advance"   // the counter of the range Name rose from From to To
+	ActionResize    Action = "resize"    // the ranges changed from From to To
+)
+
+// An Event is an entry of the history: who did what, and when. Events of the
+// pool itself have no Kind or ID.
+type Event struct {
+	At      time.Time `json:"at"`
+	By      string    `json:"by"`
+	Action  Action    `json:"action"`
+	Kind    Kind      `json:"kind,omitempty"`
+	Name    string    `json:"name,omitempty"`
+	ID      int64     `json:"id,omitzero"`
+	From    string    `json:"from,omitempty"`
+	To      string    `json:"to,omitempty"`
+	Subject string    `json:"subject,omitempty"`
+}
+
+// History is the answer to GET /v1/admin/history, oldest event first. For a
+// name it covers every owner that has had the name; for an empty [Query], the
+// pool's counters and ranges.
+type History struct {
+	Events []Event `json:"events"`
+}
+
+// Status is the answer to GET /v1/admin/status.
+type Status struct {
+	Format   int       `json:"format"` // of the stored data
+	Ranges   string    `json:"ranges"` // as USERMETA_RANGES takes them
+	Names    string    `json:"names"`  // the value of USERMETA_NAMES
+	Counters []Counter `json:"counters"`
+}
+
+// A Counter tells how far one range is used. Used counts every number below
+// Next, whether it has an owner or was skipped.
+type Counter struct {
+	Range string `json:"range"` // "user", "group" or "bot"
+	First int64  `json:"first"`
+	Last  int64  `json:"last"`
+	Next  int64  `json:"next"`
+	Used  int64  `json:"used"`
+	Left  int64  `json:"left"`
+}
+
+// AdvanceRequest is the body of POST /v1/admin/advance, which answers with
+// the [Counter]. A Next below the counter is [ErrConflict].
+type AdvanceRequest struct {
+	Range string `json:"range"`
+	Next  int64  `json:"next"`
+	// AllowJump permits a step over more than half of what is left.
+	AllowJump bool `json:"allow_jump,omitzero"`
+}
+
+// ResizeRequest is the body of POST /v1/admin/resize, which records other
+// ranges for the pool and answers with its [Status] under them.
+type ResizeRequest struct {
+	Ranges string `json:"ranges"`
+}
+
+// ListRequest is the query of GET /v1/admin/list.
+type ListRequest struct {
+	Kind  Kind   `json:"kind"`
+	After string `json:"after,omitempty"` // the Next of the page before
+	Limit int64  `json:"limit,omitzero"`  // at most, and by default, MaxNames
+}
+
+// A List is a page of names in order, reserved ones included. A page can be
+// short or empty; the last one has no Next.
+type List struct {
+	Names []Owner `json:"names"`
+	Next  string  `json:"next,omitempty"`
+}
+
+// CheckRequest is the body of POST /v1/admin/check.
+type CheckRequest struct {
+	Repair bool `json:"repair,omitzero"`
+}
+
+// A Report is the answer to POST /v1/admin/check and /v1/admin/adopt.
+type Report struct {
+	OK        bool      `json:"ok"`        // nothing is left broken
+	Documents int       `json:"documents"` // how many were examined
+	Adopted   int       `json:"adopted"`   // names that this call took over from Gafaelfawr
+	Unadopted int       `json:"unadopted"` // names that have only what Gafaelfawr writes
+	Findings  []Finding `json:"findings"`  // the first MaxNames
+	Omitted   int       `json:"omitted"`   // findings beyond those
+}
+
+// A Finding is a broken invariant.
+type Finding struct {
+	Code     string `json:"code"`
+	Document string `json:"document"`
+	Message  string `json:"message"`
+	Repaired bool   `json:"repaired"`
+}
+
+// Empty is the request of a route that takes nothing.
+type Empty struct{}

@@ -1,0 +1,137 @@
+package api
+
+import "time"
+
+// SourceLDAP is the [Backfill] source that pages through the directory.
+const SourceLDAP = "ldap"
+
+// Backfill is a Pub/Sub message for the backfill function, and the body of
+// POST /v1/admin/jobs and /v1/admin/preview. It has records or a source.
+type Backfill struct {
+	Job    string        `json:"job,omitempty"`
+	Users  []UserRecord  `json:"users,omitempty"`
+	Groups []GroupRecord `json:"groups,omitempty"`
+	Source string        `json:"source,omitempty"`
+
+	// AllowOutsideRange permits numbers outside their kind's range.
+	AllowOutsideRange bool `json:"allow_outside_range,omitzero"`
+	// AllowJump permits a number that skips more than half of what is left
+	// in its range.
+	AllowJump bool `json:"allow_jump,omitzero"`
+
+	// Total is the number of records in all messages of the job, if known.
+	Total int `json:"total,omitzero"`
+	// Run tells apart the messages of two attempts at one job, such as two
+	// readings of a directory. A job's counts are those of its newest run.
+	Run string `json:"run,omitempty"`
+}
+
+// A UserRecord is pinned to its UID, or allocated if it has none.
+type UserRecord struct {
+	Username string `json:"username"`
+	UID      *int64 `json:"uid,omitzero"`
+	Subject  string `json:"subject,omitempty"`
+	Retired  bool   `json:"retired,omitzero"` // a new owner starts out retired
+}
+
+// A GroupRecord is pinned to its GID, or allocated if it has none.
+type GroupRecord struct {
+	Name    string `json:"name"`
+	GID     *int64 `json:"gid,omitzero"`
+	Subject string `json:"subject,omitempty"`
+	Retired bool   `json:"retired,omitzero"` // a new owner starts out retired
+}
+
+// JobRef names a job. It is the answer to POST /v1/admin/jobs and the query
+// of GET /v1/admin/jobs.
+type JobRef struct {
+	Job string `json:"job"`
+}
+
+// A Job is the progress of a backfill. It is not found until its first
+// message has been handled.
+type Job struct {
+	Job      string    `json:"job"`
+	Done     bool      `json:"done"`     // Applied and Refused add up to Total
+	Total    int       `json:"total"`    // as announced, or else the records seen so far
+	Applied  int       `json:"applied"`  // records that the store now holds
+	Refused  int       `json:"refused"`  // records that can never succeed
+	Refusals []Refusal `json:"refusals"` // the first MaxNames
+	Failures []string  `json:"failures"` // why whole messages were dropped
+	Updated  time.Time `json:"updated"`
+}
+
+// A Refusal says why a record or account was not stored.
+type Refusal struct {
+	Kind   Kind   `json:"kind"`
+	Name   string `json:"name"`
+	Index  int    `json:"index"` // among the message's users or groups, or the restore's accounts
+	Code   Code   `json:"code"`
+	Detail string `json:"detail"`
+}
+
+// A Preview is what a [Backfill] would do: for each record, whether it would
+// change the store. A refused record would not.
+type Preview struct {
+	Users    []bool    `json:"users"`
+	Groups   []bool    `json:"groups"`
+	Refusals []Refusal `json:"refusals"`
+}
+
+// An Account is all that is stored about one owner.
+type Account struct {
+	Kind     Kind      `json:"kind"`
+	Name     string    `json:"name"`
+	ID       int64     `json:"id"`
+	State    State     `json:"state"`
+	Since    time.Time `json:"since,omitzero"`    // when it was retired
+	Released bool      `json:"released,omitzero"` // it is retired, and Name is no longer its own
+	Replaced bool      `json:"replaced,omitzero"` // it can never be reinstated
+	Subjects []string  `json:"subjects,omitempty"`
+	Former   []Former  `json:"former,omitempty"`
+	History  []Event   `json:"history,omitempty"` // empty for a name that is not yet adopted
+}
+
+// Former is a former name that is still reserved.
+type Former struct {
+	Name  string    `json:"name"`
+	Since time.Time `json:"since"`
+}
+
+// ExportRequest is the query of GET /v1/admin/export.
+type ExportRequest struct {
+	After string `json:"after,omitempty"` // the Next of the page before
+}
+
+// An Export is a page of accounts in no useful order. A page can be empty;
+// the last one has no Next. A name that is adopted during an export can come
+// twice: the later account is the one to keep.
+type Export struct {
+	Accounts []Account `json:"accounts"`
+	Next     string    `json:"next,omitempty"`
+}
+
+// RestoreRequest is the body of POST /v1/admin/restore. Accounts that are
+// already stored are left alone, so a restore can be repeated.
+type RestoreRequest struct {
+	// Pool, if set, is restored first: counters only rise, and events are
+	// added to the pool's history.
+	Pool     *Pool     `json:"pool,omitzero"`
+	Accounts []Account `json:"accounts,omitempty"`
+	DryRun   bool      `json:"dry_run,omitzero"`
+}
+
+// Pool is what a backup holds besides accounts: the answer to GET
+// /v1/admin/status, and the pool's own history.
+type Pool struct {
+	Ranges   string    `json:"ranges"`
+	Counters []Counter `json:"counters"`
+	History  []Event   `json:"history,omitempty"`
+}
+
+// Restored is the answer to a [RestoreRequest].
+type Restored struct {
+	Created   int       `json:"created"`
+	Unchanged int       `json:"unchanged"`
+	Refusals  []Refusal `json:"refusals"`
+}

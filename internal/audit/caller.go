@@ -1,0 +1,26 @@
+// Package audit carries the caller of a request to the history and the logs,
+// and gives the logs their form.
+package audit
+
+import "context"
+
+// A Request is what history and logs say of the request they belong to.
+type Request struct {
+	Caller string // who asked, as far as it was verified
+	Trace  string // the resource name of its Cloud Trace trace, if any
+}
+
+type requestKey struct{}
+
+// With returns a context for work done on behalf of the request.
+func With(ctx context.Context, r Request) context.Context {
+	return context.WithValue(ctx, requestKey{}, r)
+}
+
+// Caller returns who the work is done for.
+func Caller(ctx context.Context) string {
+	if r, ok := ctx.Value(requestKey{}).(Request); ok && r.Caller != "" {
+		return r.Caller
+	}
+	return "unknown"
+}

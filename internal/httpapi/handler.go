@@ -1,0 +1,140 @@
+package httpapi
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/usermeta/usermeta/api"
+	"github.com/usermeta/usermeta/internal/audit"
+	"github.com/usermeta/usermeta/internal/rules"
+)
+
+// Options says how a [Handler] treats every request. All are optional.
+type Options struct {
+	Log *slog.Logger
+	// Admit names the caller, or refuses the request before its body is read.
+	Admit func(*http.Request, Route) (audit.Request, error)
+	// Observe is told of each answered request.
+	Observe func(route Route, status int, took time.Duration)
+}
+
+// Handler serves the routes, and answers every other request with a problem.
+func Handler(routes []Route, opts Options) http.Handler {
+	if opts.Log == nil {
+		opts.Log = slog.New(slog.DiscardHandler)
+	}
+	mux := http.NewServeMux()
+	methods := map[string]string{}
+	for _, route := range routes {
+		mux.Handle(route.Method+" "+route.Path, endpoint{route, opts})
+		if methods[route.Path] != "" {
+			methods[route.Path] += ", "
+		}
+		methods[route.Path] += route.Method
+	}
+	for path, allowed := range methods {
+		mux.HandleFunc(path, func(w http.ResponseWriter, _ *http.Request) {
+			w.Header().Set("Allow", allowed)
+			WriteProblem(w, api.Errorf(api.ErrMethodNotAllowed, "use %s on this route", allowed))
+		})
+	}
+	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
+		WriteProblem(w, api.Errorf(api.ErrNotFound, "there is no route %s here; check the path, and that this is the right function's URL", rules.Quote(r.URL.Path)))
+	})
+	return mux
+}
+
+type endpoint struct {
+	Route
+	Options
+}
+
+func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	start := time.Now()
+	ctx, cancel := context.WithTimeout(r.Context(), e.Timeout)
+	defer cancel()
+
+	var err error
+	if e.Admit != nil {
+		var who audit.Request
+		who, err = e.Admit(r, e.Route)
+		ctx = audit.With(ctx, who)
+	}
+	if err == nil {
+		err = e.serve(w, r.WithContext(ctx))
+	}
+
+	status, level := http.StatusOK, slog.LevelDebug
+	var problem *api.Problem
+	if err != nil {
+		problem = problemOf(err)
+		WriteProblem(w, problem)
+		status, level = problem.Status, slog.LevelInfo
+		if status >= http.StatusInternalServerError && r.Context().Err() == nil {
+			level = slog.LevelError
+		}
+	}
+	took := time.Since(start)
+	if e.Observe != nil {
+		e.Observe(e.Route, status, took)
+	}
+	if e.Log.Enabled(ctx, level) {
+		attrs := []slog.Attr{slog.String("route", e.Path), slog.Int("status", status), slog.Int64("ms", took.Milliseconds())}
+		if err != nil {
+			attrs = append(attrs, slog.String("code", string(problem.Code)), slog.String("error", err.Error()))
+		}
+		e.Log.LogAttrs(ctx, level, "request", attrs...)
+	}
+}
+
+func (e endpoint) serve(w http.ResponseWriter, r *http.Request) error {
+	if r.ContentLength > e.MaxBody {
+		return bodyTooLarge(e.MaxBody)
+	}
+	r.Body = http.MaxBytesReader(w, r.Body, e.MaxBody)
+	return e.Serve(w, r)
+}
+
+func problemOf(err error) *api.Problem {
+	if p, ok := errors.AsType[*api.Problem](err); ok {
+		return p
+	}
+	if errors.Is(err, context.DeadlineExceeded) || errors.Is(err, context.Canceled) {
+		return api.Errorf(api.ErrUnavailable, "the request ran out of time; send it again")
+	}
+	return api.Errorf(api.ErrInternal, "usermeta failed; its log has the cause")
+}
+
+// WriteProblem answers with a problem.
+func WriteProblem(w http.ResponseWriter, p *api.Problem) {
+	switch p.Status {
+	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
+		w.Header().Set("Retry-After", strconv.Itoa(max(1, int(math.Ceil(p.RetryAfter.Seconds())))))
+	case http.StatusUnauthorized:
+		w.Header().Set("WWW-Authenticate", "Bearer")
+	}
+	_ = writeJSON(w, p.Status, "application/problem+json", p) // strings and numbers always encode
+}
+
+func writeJSON[T any](w http.ResponseWriter, status int, contentType string, value *T) error {
+	body, err := json.Marshal(value, jsontext.AllowInvalidUTF8(true))
+	if err != nil {
+		return fmt.Errorf("encode the answer: %w", err)
+	}
+	header := w.Header()
+	header.Set("Content-Type", contentType)
+	header.Set("Cache-Control", "no-store")
+	header.Set("X-Content-Type-Options", "nosniff")
+	w.WriteHeader(status)
+	_, _ = w.Write(append(body, '\n')) // a caller that has left cannot be told
+	return nil
+}

@@ -1,0 +1,130 @@
+// Package settings reads usermeta's configuration. Every setting is an
+// environment variable, and a flag of `usermeta serve`.
+package settings
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/usermeta/usermeta/internal/idrange"
+	"github.com/usermeta/usermeta/internal/rules"
+)
+
+// Settings is the configuration of the functions.
+type Settings struct {
+	Store    Store
+	Ranges   idrange.Set
+	CacheTTL time.Duration
+	LogLevel slog.Level
+
+	// Names is the profile for the pool and for validate. SourceNames is the
+	// one for groups whose numbers come from GitHub, claims or LDAP. They
+	// differ only in their defaults.
+	Names, SourceNames rules.Profile
+
+	BackfillTopic  string // projects/P/topics/T, or "" to run jobs in process
+	PubSubEmulator string // host:port, or "" for Google's service
+
+	Identity Identity
+}
+
+// A Setting describes one variable.
+type Setting struct {
+	Name string
+	Help string
+}
+
+// Flag returns the name of the setting's flag, without dashes in front.
+func (s Setting) Flag() string {
+	return strings.ReplaceAll(strings.ToLower(strings.TrimPrefix(s.Name, "USERMETA_")), "_", "-")
+}
+
+// All lists the settings that [Load] reads.
+func All() []Setting {
+	return slices.Concat([]Setting{
+		{"USERMETA_STORE", "firestore://PROJECT[/DATABASE], or the path of a file (default: a file in your state folder)"},
+		{"USERMETA_RANGES", "dmtn-225 (default), gafaelfawr, or user=A-B,group=C-D[,bot=E-F]"},
+		{"USERMETA_NAMES", "naming rules: public, internal or gafaelfawr"},
+		{"USERMETA_CACHE_TTL", "how long an answer is cached (default 60s); 0 turns the cache off"},
+		{"USERMETA_BACKFILL_TOPIC", "projects/P/topics/T (default: run backfill jobs in process)"},
+		{"USERMETA_LOG_LEVEL", "debug (every request), info (default), warn or error"},
+	}, identitySettings)
+}
+
+// Load reads the settings. Its error names every one that is wrong.
+func Load(getenv func(string) string) (Settings, error) {
+	r := &reader{getenv: getenv}
+	s := Settings{
+		Store:          parse(r, "USERMETA_STORE", Store{}, parseStore),
+		Ranges:         parse(r, "USERMETA_RANGES", idrange.DMTN225(), idrange.Parse),
+		CacheTTL:       parse(r, "USERMETA_CACHE_TTL", time.Minute, parseTTL),
+		LogLevel:       parse(r, "USERMETA_LOG_LEVEL", slog.LevelInfo, parseLevel),
+		Names:          parse(r, "USERMETA_NAMES", "", rules.ParseProfile),
+		BackfillTopic:  parse(r, "USERMETA_BACKFILL_TOPIC", "", parseTopic),
+		PubSubEmulator: r.text("PUBSUB_EMULATOR_HOST"),
+		Identity:       loadIdentity(r),
+	}
+	s.Store.Emulator = r.text("FIRESTORE_EMULATOR_HOST")
+	s.SourceNames = s.Names
+	if s.Names == "" {
+		s.Names, s.SourceNames = rules.Public, rules.Internal
+		if s.Identity.NumbersFromSource() {
+			s.Names = rules.Internal
+		}
+	}
+	return s, errors.Join(r.errs...)
+}
+
+// A reader reads variables and collects what is wrong with them.
+type reader struct {
+	getenv func(string) string
+	errs   []error
+}
+
+func (r *reader) text(name string) string { return strings.TrimSpace(r.getenv(name)) }
+
+func (r *reader) fail(name string, err error) {
+	r.errs = append(r.errs, fmt.Errorf("%s: %w", name, err))
+}
+
+// parse returns the value of a variable, or fallback if it is unset or wrong.
+func parse[T any](r *reader, name string, fallback T, from func(string) (T, error)) T {
+	text := r.text(name)
+	if text == "" {
+		return fallback
+	}
+	value, err := from(text)
+	if err != nil {
+		r.fail(name, err)
+		return fallback
+	}
+	return value
+}
+
+func parseTTL(text string) (time.Duration, error) {
+	ttl, err := time.ParseDuration(text)
+	if err != nil || ttl < 0 {
+		return 0, fmt.Errorf("%q is not a length of time such as 60s, 5m or 0", text)
+	}
+	return ttl, nil
+}
+
+func parseLevel(text string) (slog.Level, error) {
+	var level slog.Level
+	if level.UnmarshalText([]byte(text)) != nil {
+		return 0, fmt.Errorf("%q is not debug, info, warn or error", text)
+	}
+	return level, nil
+}
+
+func parseTopic(text string) (string, error) {
+	if !regexp.MustCompile(`^projects/[^/\s]+/topics/[^/\s]+$`).MatchString(text) {
+		return "", fmt.Errorf("%q is not of the form projects/PROJECT/topics/TOPIC", text)
+	}
+	return text, nil
+}

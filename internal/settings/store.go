@@ -1,0 +1,43 @@
+package settings
+
+import (
+	"cmp"
+	"fmt"
+	"regexp"
+	"strings"
+)
+
+// Store says where the data lives: in Firestore if Project is set, or else in
+// the file at Path. With neither, it is the default file.
+type Store struct {
+	Project, Database string
+	Emulator          string // host:port, or "" for Google's service
+	Path              string
+}
+
+const defaultDatabase = "(default)"
+
+func parseStore(text string) (Store, error) {
+	if !strings.Contains(text, "://") && !strings.HasPrefix(strings.ToLower(text), "firestore:") {
+		return Store{Path: text}, nil
+	}
+	match := regexp.MustCompile(`^firestore://([\w.:-]+)(?:/([\w-]+|\(default\))?)?$`).FindStringSubmatch(text)
+	if match == nil {
+		return Store{}, fmt.Errorf("%q is neither firestore://PROJECT[/DATABASE] nor the path of a file", text)
+	}
+	return Store{Project: match[1], Database: cmp.Or(match[2], defaultDatabase)}, nil
+}
+
+func (s Store) String() string {
+	if s.Project == "" {
+		return s.Path
+	}
+	text := "firestore://" + s.Project
+	if s.Database != defaultDatabase {
+		text += "/" + s.Database
+	}
+	if s.Emulator != "" {
+		text += " (emulator at " + s.Emulator + ")"
+	}
+	return text
+}
