@@ -1,0 +1,46 @@
+# The packages that test and lint cover, as in `make lint PKGS=./client/...`.
+PKGS ?= ./...
+
+.DEFAULT_GOAL := help
+.PHONY: help run emulator setup test lint bench chaos dist terraform
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  make %-10s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
+
+run: ## Serve on 127.0.0.1:8080 from an embedded file; needs only Go
+	go run ./cmd/usermeta serve
+
+emulator: ## Serve on 127.0.0.1:8080 from Google's Firestore and Pub/Sub emulators
+	@scripts/setup emulators
+	go build -o bin/ ./cmd/usermeta ./emulator/cmd/emulate
+	bin/emulate bin/usermeta serve
+
+setup: ## Install what the tests need and is missing: Java, the emulators, slapd
+	@scripts/setup emulators slapd
+
+test: setup ## Run the tests, with the race detector
+	go test -race -timeout 30m $(PKGS)
+
+lint: bin/golangci-lint ## Check formatting, go vet and the other linters, and that go.mod is tidy
+	bin/golangci-lint run $(PKGS)
+ifeq ($(PKGS),./...)
+	go mod tidy -diff
+	go -C tools mod tidy -diff
+endif
+
+bench: setup ## Measure speed beside a baseline of one transaction per name
+	go test -run '^$$' -bench . -benchtime 1x -timeout 60m ./internal/bench
+
+chaos: setup ## Kill, freeze and cut off real processes, then check every answer
+	go test -count=1 -timeout 30m -v ./internal/chaos -args -full
+
+dist: ## Build dist/usermeta.zip, the source archive that Terraform deploys
+	go run ./internal/cmd/dist dist/usermeta.zip
+
+terraform: dist ## Check the Terraform module, its examples and the archive; creates nothing
+	@scripts/setup emulators terraform
+	scripts/check-terraform
+
+bin/golangci-lint: tools/go.mod
+	go -C tools build -o ../$@ github.com/golangci/golangci-lint/v2/cmd/golangci-lint
+	@touch $@

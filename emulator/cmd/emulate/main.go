@@ -1,0 +1,84 @@
+// Emulate runs a command against fresh Firestore and Pub/Sub emulators, and
+// stops them when the command ends.
+//
+//	emulate [-listen ADDRESS] usermeta serve
+//	emulate -check
+//
+// The command's environment names the emulators, a store and a backfill topic.
+package main
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"os"
+	"os/exec"
+	"os/signal"
+	"syscall"
+
+	"github.com/usermeta/usermeta/emulator"
+)
+
+const (
+	project   = "usermeta-local"
+	topic     = "backfill"
+	topicName = "projects/" + project + "/topics/" + topic
+)
+
+func main() {
+	check := flag.Bool("check", false, "only check that Java and the emulators are installed")
+	listen := flag.String("listen", "127.0.0.1:8080", "the `address` that the command listens on, where backfill messages are pushed")
+	flag.Parse()
+
+	var err error
+	switch {
+	case *check:
+		err = emulator.Installed()
+	case flag.NArg() > 0:
+		err = run(*listen, flag.Args())
+	default:
+		fmt.Fprintln(os.Stderr, "usage: emulate [-listen ADDRESS] COMMAND [ARGUMENT...]")
+		os.Exit(2)
+	}
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "emulate:", err)
+		os.Exit(1)
+	}
+}
+
+func run(listen string, command []string) error {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+
+	firestore, err := emulator.StartFirestore(ctx)
+	if err != nil {
+		return err
+	}
+	defer firestore.Stop()
+	pubSub, err := emulator.StartPubSub(ctx)
+	if err != nil {
+		return err
+	}
+	defer pubSub.Stop()
+	if err := emulator.CreatePushTopic(ctx, pubSub.Addr(), project, topic, "http://"+listen+"/"+topicName); err != nil {
+		return err
+	}
+
+	settings := []string{
+		"FIRESTORE_EMULATOR_HOST=" + firestore.Addr(),
+		"PUBSUB_EMULATOR_HOST=" + pubSub.Addr(),
+		"USERMETA_STORE=firestore://" + project,
+		"USERMETA_BACKFILL_TOPIC=" + topicName,
+	}
+	for _, setting := range settings {
+		fmt.Fprintln(os.Stderr, setting)
+	}
+	cmd := exec.CommandContext(ctx, command[0], command[1:]...)
+	cmd.Env = append(os.Environ(), settings...)
+	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
+	cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGTERM) }
+	if err := cmd.Run(); err != nil && ctx.Err() == nil {
+		return fmt.Errorf("%s: %w", command[0], err)
+	}
+	return nil
+}
