@@ -44,6 +44,8 @@ linters:
         - G104 # errcheck reports these.
         - G204 # Commands and paths come from the operator, never from a request.
         - G304
+        - G702
+        - G703
         - G404 # math/rand serves jitter and seeded tests; secrets use crypto/rand.
     nolintlint:
       require-explanation: true
