@@ -1,0 +1,136 @@
+package client
+
+import (
+	"bytes"
+	"context"
+	"crypto/tls"
+	"errors"
+	"io"
+	"math/rand/v2"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/usermeta/usermeta/api"
+)
+
+const (
+	firstBackoff   = 100 * time.Millisecond
+	longestWait    = 30 * time.Second // a longer Retry-After is left to the caller
+	maxAnswerBytes = 64 << 20
+)
+
+// A route is an operation's function and path, and the time that one attempt
+// has. That is longer than the service gives itself, so its own answer wins.
+type route struct {
+	function, path string
+	limit          time.Duration
+}
+
+func post[Resp, Req any](ctx context.Context, c *Client, r route, req Req) (Resp, error) {
+	// Unlike encoding/json, this refuses text that it would have to alter.
+	body, err := json.Marshal(&req)
+	if err != nil {
+		var none Resp
+		return none, api.Errorf(api.ErrMalformedRequest, "the request cannot be written as JSON; check that its text is UTF-8")
+	}
+	return call[Resp](ctx, c, r, http.MethodPost, body)
+}
+
+// get leaves out the parameters that are empty.
+func get[Resp any](ctx context.Context, c *Client, r route, parameters map[string]string) (Resp, error) {
+	query := url.Values{}
+	for name, value := range parameters {
+		if value != "" {
+			query.Set(name, value)
+		}
+	}
+	if len(query) > 0 {
+		r.path += "?" + query.Encode()
+	}
+	return call[Resp](ctx, c, r, http.MethodGet, nil)
+}
+
+// call repeats a request until it has an answer that would not change.
+func call[Resp any](ctx context.Context, c *Client, r route, method string, body []byte) (Resp, error) {
+	var resp, none Resp
+	backoff := firstBackoff
+	for attempt := 1; ; attempt++ {
+		answer, problem := c.send(ctx, r, method, body)
+		switch {
+		case problem == nil:
+			if json.Unmarshal(answer, &resp) != nil {
+				return none, c.notUsermeta(r)
+			}
+			return resp, nil
+		case ctx.Err() != nil:
+			return none, ctx.Err()
+		}
+		wait := problem.RetryAfter + backoff/2 + rand.N(backoff/2) //nolint:gosec // jitter need not be secret
+		if attempt == c.attempts || !worthWaiting(ctx, problem, wait) {
+			return none, problem
+		}
+		select {
+		case <-time.After(wait):
+		case <-ctx.Done():
+			return none, ctx.Err()
+		}
+		backoff = min(2*backoff, longestWait)
+	}
+}
+
+func worthWaiting(ctx context.Context, p *api.Problem, wait time.Duration) bool {
+	if deadline, ok := ctx.Deadline(); ok && time.Until(deadline) < wait {
+		return false
+	}
+	return (p.Code == api.ErrUnavailable || p.Code == api.ErrRateLimited) && p.RetryAfter <= longestWait
+}
+
+// send makes one attempt, and returns the body of a 200.
+func (c *Client) send(ctx context.Context, r route, method string, body []byte) ([]byte, *api.Problem) {
+	e, ok := c.endpoints[r.function]
+	if !ok {
+		return nil, api.Errorf(api.ErrNotConfigured, "the address has no URL for the %s function; add %[1]s=URL", r.function)
+	}
+	ctx, cancel := context.WithTimeout(ctx, r.limit)
+	defer cancel()
+	req, err := http.NewRequestWithContext(ctx, method, e.url+r.path, bytes.NewReader(body))
+	if err != nil {
+		return nil, api.Errorf(api.ErrMalformedRequest, "%v", err)
+	}
+	if body != nil {
+		req.Header.Set("Content-Type", "application/json")
+	}
+	if e.tokens != nil {
+		token, err := e.tokens(ctx, e.url)
+		if err != nil {
+			return nil, api.Errorf(api.ErrUnauthenticated, "cannot get a token for %s: %v", e.url, err)
+		}
+		req.Header.Set("Authorization", "Bearer "+token)
+	}
+	resp, err := c.http.Do(req)
+	if err != nil {
+		return nil, unreachable(e, err)
+	}
+	defer resp.Body.Close()
+	answer, err := io.ReadAll(io.LimitReader(resp.Body, maxAnswerBytes))
+	if err != nil {
+		return nil, unreachable(e, err)
+	}
+	if resp.StatusCode != http.StatusOK {
+		return nil, refusal(e, resp, answer)
+	}
+	return answer, nil
+}
+
+func unreachable(e endpoint, err error) *api.Problem {
+	if failed, ok := errors.AsType[*url.Error](err); ok {
+		err = failed.Err
+	}
+	if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted || errors.Is(err, http.ErrSchemeMismatch) {
+		return api.Errorf(api.ErrMisconfigured, "cannot connect securely to %s: %v", e.url, err)
+	}
+	return api.Errorf(api.ErrUnavailable, "cannot reach %s: %v; check the address, and that usermeta runs there", e.url, err)
+}
