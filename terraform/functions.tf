@@ -1,0 +1,119 @@
+# The functions, the account that each runs as, and who may call it.
+
+locals {
+  # An instance pools its waiting requests into one commit, and instances race
+  # each other for the counters. So: few instances, and many requests each.
+  login_size = { min_instances = var.min_instances, max_instances = 2, concurrency = 250, memory = "512Mi", timeout = 60 }
+  sizes = {
+    validate = local.login_size
+    github   = local.login_size
+    allocate = local.login_size
+    userinfo = local.login_size
+    # The timeouts are the longest that Cloud Scheduler and Pub/Sub will wait.
+    admin    = { min_instances = 0, max_instances = 1, concurrency = 20, memory = "2Gi", timeout = 1800 }
+    backfill = { min_instances = 0, max_instances = 1, concurrency = 80, memory = "1Gi", timeout = 600 }
+  }
+
+  callers = {
+    validate = var.login_callers
+    github   = var.login_callers
+    userinfo = var.login_callers
+    allocate = setunion(var.login_callers, var.admin_callers)
+    admin    = setunion(var.admin_callers, google_service_account.check[*].member)
+    backfill = toset(google_service_account.push[*].member)
+  }
+
+  urls = { for name, function in google_cloudfunctions2_function.this : name => function.service_config[0].uri }
+}
+
+resource "google_service_account" "function" {
+  for_each = local.functions
+
+  project      = var.project
+  account_id   = "${var.name}-${each.key}"
+  display_name = "${var.name}: runs the ${each.key} function"
+
+  depends_on = [google_project_service.this]
+}
+
+resource "google_cloudfunctions2_function" "this" {
+  for_each = local.functions
+
+  project  = var.project
+  location = var.region
+  name     = "${var.name}-${each.key}"
+
+  build_config {
+    runtime           = "go126"
+    entry_point       = each.key
+    service_account   = google_service_account.build.id
+    docker_repository = google_artifact_registry_repository.images.id
+
+    source {
+      storage_source {
+        bucket = google_storage_bucket.source.name
+        object = google_storage_bucket_object.archive.name
+      }
+    }
+  }
+
+  service_config {
+    service_account_email = google_service_account.function[each.key].email
+    environment_variables = local.settings[each.key]
+
+    available_cpu                    = "1" # With less, an instance takes one request at a time.
+    available_memory                 = local.sizes[each.key].memory
+    timeout_seconds                  = local.sizes[each.key].timeout
+    min_instance_count               = local.sizes[each.key].min_instances
+    max_instance_count               = local.sizes[each.key].max_instances
+    max_instance_request_concurrency = local.sizes[each.key].concurrency
+
+    dynamic "secret_environment_variables" {
+      for_each = contains(local.password_users, each.key) ? [local.password_secret] : []
+      iterator = secret
+
+      content {
+        key        = "USERMETA_LDAP_PASSWORD"
+        project_id = secret.value.project
+        secret     = secret.value.id
+        version    = var.ldap.password_version
+      }
+    }
+
+    direct_vpc_egress = (
+      var.ldap_network == null || !contains(local.ldap_users, each.key) ? null :
+      var.ldap_network.all_traffic ? "VPC_EGRESS_ALL_TRAFFIC" : "VPC_EGRESS_PRIVATE_RANGES_ONLY"
+    )
+
+    dynamic "direct_vpc_network_interface" {
+      for_each = contains(local.ldap_users, each.key) ? var.ldap_network[*] : []
+      iterator = vpc
+
+      content {
+        network    = vpc.value.network
+        subnetwork = vpc.value.subnetwork
+        tags       = vpc.value.tags
+      }
+    }
+  }
+
+  depends_on = [
+    google_artifact_registry_repository_iam_member.build,
+    google_project_iam_member.build_logs,
+    google_project_iam_member.build_source,
+    google_project_iam_member.store,
+    google_pubsub_topic_iam_member.publisher,
+    google_secret_manager_secret_iam_member.ldap_password,
+  ]
+}
+
+# A binding is the whole list, so an apply removes a caller added by hand.
+resource "google_cloud_run_v2_service_iam_binding" "callers" {
+  for_each = local.functions
+
+  project  = var.project
+  location = var.region
+  name     = google_cloudfunctions2_function.this[each.key].name
+  role     = "roles/run.invoker"
+  members  = local.callers[each.key]
+}

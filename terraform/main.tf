@@ -1,0 +1,42 @@
+# What a site needs follows from where its identities and numbers come from.
+
+locals {
+  ids   = coalesce(var.ids, contains(["comanage", "none"], var.site) ? "pool" : "source")
+  names = coalesce(var.names, local.has_pool ? "public" : "internal")
+
+  has_pool     = local.ids == "pool"
+  has_userinfo = contains(["comanage", "ldap", "claims"], var.site)
+
+  functions = toset(flatten([
+    "validate",
+    var.site == "github" ? ["github"] : [],
+    local.has_userinfo ? ["userinfo"] : [],
+    local.has_pool ? ["allocate", "admin", "backfill"] : [],
+  ]))
+
+  # Which functions may reach what. Settings and grants both follow these.
+  store_users = setintersection(local.functions, local.has_pool ? ["allocate", "userinfo", "admin", "backfill"] : [])
+  ldap_users  = setintersection(local.functions, var.ldap != null ? ["userinfo", "backfill"] : [])
+  publishers  = setintersection(local.functions, ["admin", "backfill"])
+
+  named_member = "^((user|group|serviceAccount):[^@]+@|principal://)[^*]+$"
+  secret_name  = "^projects/(?P<project>[^/]+)/secrets/(?P<id>[^/]+)$"
+}
+
+resource "google_project_service" "this" {
+  for_each = toset(flatten([
+    "artifactregistry", "cloudbuild", "cloudfunctions", "iam", "logging", "monitoring", "run", "storage",
+    local.has_pool ? ["firestore", "pubsub"] : [],
+    var.ldap != null ? ["secretmanager"] : [],
+    var.ldap_network != null ? ["compute"] : [],
+    var.schedules.check != null || var.schedules.ldap_backfill != null ? ["cloudscheduler"] : [],
+  ]))
+
+  project            = var.project
+  service            = "${each.key}.googleapis.com"
+  disable_on_destroy = false
+}
+
+data "google_project" "this" {
+  project_id = var.project
+}

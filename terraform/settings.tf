@@ -1,0 +1,60 @@
+# The environment of each function: the settings it uses, and no others.
+
+locals {
+  common_settings = {
+    USERMETA_NAMES  = local.names
+    USERMETA_RANGES = var.ranges
+  }
+
+  store_settings = {
+    USERMETA_STORE     = "firestore://${local.database.project}/${local.database.name}"
+    USERMETA_CACHE_TTL = "${var.cache_seconds}s"
+  }
+
+  github_settings = {
+    USERMETA_GITHUB_URL  = var.github.url
+    USERMETA_GITHUB_ORGS = join(",", var.github.organizations)
+  }
+
+  site_settings = merge(
+    { USERMETA_SITE = var.site, USERMETA_IDS = local.ids },
+    { for key, value in var.oidc : "USERMETA_OIDC_${upper(key)}" => value },
+  )
+
+  ldap_settings = var.ldap == null ? {} : merge(
+    { for key, value in var.ldap.overrides : "USERMETA_LDAP_${key}" => value },
+    {
+      USERMETA_LDAP_URL           = var.ldap.url
+      USERMETA_LDAP_BIND_DN       = var.ldap.bind_dn
+      USERMETA_LDAP_USER_BASE_DN  = var.ldap.user_base_dn
+      USERMETA_LDAP_GROUP_BASE_DN = var.ldap.group_base_dn
+    },
+  )
+
+  settings = {
+    for function in local.functions : function => {
+      for key, value in merge(
+        local.common_settings,
+        function == "github" ? local.github_settings : {},
+        function == "userinfo" ? local.site_settings : {},
+        contains(local.ldap_users, function) ? merge(local.site_settings, local.ldap_settings) : {},
+        contains(local.store_users, function) ? local.store_settings : {},
+        contains(local.publishers, function) ? { USERMETA_BACKFILL_TOPIC = local.topic } : {},
+      ) : key => value if value != null && value != ""
+    }
+  }
+
+  # Cloud Run reads the LDAP password when an instance starts. Terraform knows
+  # only the secret's name.
+  password_users  = try(var.ldap.bind_dn, null) == null ? toset([]) : local.ldap_users
+  password_secret = try(regex(local.secret_name, var.ldap.password_secret), null)
+}
+
+resource "google_secret_manager_secret_iam_member" "ldap_password" {
+  for_each = local.password_users
+
+  project   = local.password_secret.project
+  secret_id = local.password_secret.id
+  role      = "roles/secretmanager.secretAccessor"
+  member    = google_service_account.function[each.key].member
+}

@@ -1,0 +1,172 @@
+# Who can reach what, on the site that has the most parts.
+
+mock_provider "google" {
+  source = "./tests/mocks"
+}
+
+variables {
+  project       = "science"
+  region        = "us-central1"
+  archive       = "../dist/usermeta.zip"
+  site          = "comanage"
+  login_callers = ["serviceAccount:login@example.org"]
+  admin_callers = ["group:operators@example.org"]
+  schedules     = { check = "0 4 * * *" }
+  ldap_network  = { network = "platform", subnetwork = "functions" }
+  ldap = {
+    url             = "ldaps://ldap.example.org"
+    bind_dn         = "uid=reader,dc=example,dc=org"
+    password_secret = "projects/vault/secrets/ldap"
+  }
+}
+
+run "logins_and_administration_have_separate_callers" {
+  assert {
+    condition = { for name, binding in google_cloud_run_v2_service_iam_binding.callers : binding.name => binding.members } == {
+      usermeta-validate = toset(["serviceAccount:login@example.org"])
+      usermeta-userinfo = toset(["serviceAccount:login@example.org"])
+      usermeta-allocate = toset(["serviceAccount:login@example.org", "group:operators@example.org"])
+      usermeta-admin    = toset(["group:operators@example.org", google_service_account.check[0].member])
+      usermeta-backfill = toset([google_service_account.push[0].member])
+    }
+    error_message = "A function has the wrong callers."
+  }
+
+  assert {
+    condition     = alltrue([for binding in google_cloud_run_v2_service_iam_binding.callers : binding.role == "roles/run.invoker"])
+    error_message = "Callers may do more than call."
+  }
+}
+
+run "each_function_has_its_own_account" {
+  assert {
+    condition = alltrue([
+      for name, function in google_cloudfunctions2_function.this :
+      function.service_config[0].service_account_email == "${name}-account@science.iam.gserviceaccount.com"
+    ])
+    error_message = "A function runs as another account."
+  }
+}
+
+run "only_admin_can_delete_a_document" {
+  assert {
+    condition = { for grant in google_project_iam_member.store : grant.member => grant.role } == {
+      (google_service_account.function["allocate"].member) = google_project_iam_custom_role.store["write"].name
+      (google_service_account.function["userinfo"].member) = google_project_iam_custom_role.store["write"].name
+      (google_service_account.function["backfill"].member) = google_project_iam_custom_role.store["write"].name
+      (google_service_account.function["admin"].member)    = google_project_iam_custom_role.store["admin"].name
+    }
+    error_message = "The wrong functions reach the store, or with the wrong role."
+  }
+
+  assert {
+    condition = google_project_iam_custom_role.store["write"].permissions == toset(concat(
+      ["datastore.databases.get"], formatlist("datastore.entities.%s", ["get", "list", "create", "update"]),
+    ))
+    error_message = "The writers' role is not exactly what allocation needs."
+  }
+
+  assert {
+    condition = google_project_iam_custom_role.store["admin"].permissions == setunion(
+      google_project_iam_custom_role.store["write"].permissions, ["datastore.entities.delete"],
+    )
+    error_message = "The admin role is not the writers' role with delete."
+  }
+
+  assert {
+    condition = alltrue([
+      for grant in google_project_iam_member.store :
+      grant.condition[0].expression == "resource.name == \"projects/science/databases/usermeta\""
+    ])
+    error_message = "A grant reaches other databases."
+  }
+}
+
+run "only_the_ldap_clients_get_the_password_and_the_network" {
+  assert {
+    condition = toset([for grant in google_secret_manager_secret_iam_member.ldap_password : "${grant.member} ${grant.role} ${grant.project}/${grant.secret_id}"]) == toset([
+      for name in ["userinfo", "backfill"] : "${google_service_account.function[name].member} roles/secretmanager.secretAccessor vault/ldap"
+    ])
+    error_message = "The wrong functions can read the password."
+  }
+
+  assert {
+    condition = flatten([
+      for name, function in google_cloudfunctions2_function.this : [
+        for secret in function.service_config[0].secret_environment_variables : "${name} ${secret.key} ${secret.project_id}/${secret.secret}"
+      ]
+    ]) == ["backfill USERMETA_LDAP_PASSWORD vault/ldap", "userinfo USERMETA_LDAP_PASSWORD vault/ldap"]
+    error_message = "The password does not come from Secret Manager to exactly the LDAP clients."
+  }
+
+  assert {
+    condition     = !strcontains(jsonencode([for function in google_cloudfunctions2_function.this : function.service_config[0].environment_variables]), "PASSWORD")
+    error_message = "A password is among the plain settings."
+  }
+
+  assert {
+    condition = flatten([
+      for name, function in google_cloudfunctions2_function.this : [
+        for vpc in function.service_config[0].direct_vpc_network_interface : "${name} ${vpc.subnetwork} ${function.service_config[0].direct_vpc_egress}"
+      ]
+    ]) == ["backfill functions VPC_EGRESS_PRIVATE_RANGES_ONLY", "userinfo functions VPC_EGRESS_PRIVATE_RANGES_ONLY"]
+    error_message = "The wrong functions are on the private network."
+  }
+}
+
+run "only_admin_and_backfill_publish" {
+  assert {
+    condition = toset([for grant in google_pubsub_topic_iam_member.publisher : "${grant.member} ${grant.role} ${grant.topic}"]) == toset([
+      for name in ["admin", "backfill"] : "${google_service_account.function[name].member} roles/pubsub.publisher usermeta-backfill"
+    ])
+    error_message = "The wrong functions can publish."
+  }
+}
+
+run "builds_have_a_narrow_account_and_a_private_source" {
+  assert {
+    condition     = alltrue([for function in google_cloudfunctions2_function.this : function.build_config[0].service_account == google_service_account.build.id])
+    error_message = "A function is built as another account."
+  }
+
+  assert {
+    condition = [
+      google_project_iam_member.build_logs.role,
+      google_project_iam_member.build_source.role,
+      google_project_iam_member.build_source.condition[0].expression,
+      google_artifact_registry_repository_iam_member.build.role,
+      ] == [
+      "roles/logging.logWriter",
+      "roles/storage.objectViewer",
+      "resource.name.startsWith(\"projects/_/buckets/gcf-v2-sources-123456789012-\")",
+      "roles/artifactregistry.writer",
+    ]
+    error_message = "The build account has other grants than a build needs."
+  }
+
+  assert {
+    condition     = google_storage_bucket.source.public_access_prevention == "enforced" && google_storage_bucket.source.uniform_bucket_level_access
+    error_message = "The source bucket could be made public."
+  }
+}
+
+run "github_has_no_grant_at_all" {
+  state_key = "github"
+
+  variables {
+    site         = "github"
+    ldap         = null
+    ldap_network = null
+    schedules    = {}
+  }
+
+  assert {
+    condition     = length(merge(google_project_iam_member.store, google_pubsub_topic_iam_member.publisher, google_secret_manager_secret_iam_member.ldap_password)) == 0
+    error_message = "validate or github can reach the store, the topic or a secret."
+  }
+
+  assert {
+    condition     = google_cloud_run_v2_service_iam_binding.callers["github"].members == var.login_callers
+    error_message = "github has other callers than those of logins."
+  }
+}
