@@ -17,6 +17,7 @@ const DefaultTimeout = 10 * time.Second
 
 // A Route is one operation of a function.
 type Route struct {
+	Function     string // the deployed function that serves it; package functions sets it
 	Method, Path string
 	Summary      string
 	// Request and Response are the wire types, for the OpenAPI document.

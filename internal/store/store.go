@@ -1,0 +1,84 @@
+// Package store is the little that the registry needs of a database: read
+// documents, and change several at once provided that none has changed since.
+// Packages firestore and bolt implement it.
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"unicode/utf8"
+)
+
+// A Store holds JSON objects by key. It is safe for concurrent use.
+type Store interface {
+	// Get returns a document for each key, in order, all as of one moment.
+	// The keys are distinct.
+	Get(ctx context.Context, keys []Key) ([]Doc, error)
+
+	// Commit applies all the writes or none, and returns the version that
+	// each document now has. After [ErrConflict] none was applied. After any
+	// other error they may have been, or may yet be.
+	Commit(ctx context.Context, writes []Write) ([]Version, error)
+
+	// Scan returns up to limit documents of a collection whose IDs sort after
+	// the given one, in that order.
+	Scan(ctx context.Context, collection, after string, limit int) ([]Doc, error)
+
+	// Numbered returns up to limit documents of one of the [NumberFields]
+	// collections whose number is from first to last, highest first.
+	Numbered(ctx context.Context, collection string, first, last int64, limit int) ([]Doc, error)
+
+	Close() error
+}
+
+// NumberFields gives the field that [Store.Numbered] goes by in each
+// collection that it can search.
+var NumberFields = map[string]string{"users": "uid", "groups": "gid"}
+
+var (
+	// ErrConflict means that a commit lost a race and did nothing.
+	ErrConflict = errors.New("a document has changed since it was read")
+	// ErrBroken marks an error that trying again will not mend.
+	ErrBroken = errors.New("the store cannot be used")
+)
+
+// A Key is the address of a document.
+type Key struct{ Collection, ID string }
+
+func (k Key) String() string { return k.Collection + "/" + k.ID }
+
+// CheckID refuses an ID that Firestore would. One such key would fail the
+// whole read or commit that it is part of.
+func CheckID(id string) error {
+	const limit = 1500
+	reserved := id == "." || id == ".." || strings.HasPrefix(id, "__") && strings.HasSuffix(id, "__")
+	if id == "" || len(id) > limit || reserved || strings.ContainsAny(id, "/\x00") || !utf8.ValidString(id) {
+		return fmt.Errorf("%.80q cannot be the name of a document", id)
+	}
+	return nil
+}
+
+// A Version rises whenever a document changes. An absent document has 0.
+type Version int64
+
+// A Doc is a document as it was read.
+type Doc struct {
+	Key     Key
+	Version Version
+	Data    []byte // a JSON object, or nil if the document is absent
+}
+
+// Exists reports whether the document is present.
+func (d Doc) Exists() bool { return d.Data != nil }
+
+// A Write changes one document, if it still has the given version.
+type Write struct {
+	Key Key
+	If  Version
+	// Patch is a JSON object of the fields to set; null removes a field, and
+	// other fields stay. So {} changes nothing and only checks the version.
+	// A nil Patch deletes the document.
+	Patch []byte
+}
