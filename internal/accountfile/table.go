@@ -1,0 +1,202 @@
+package accountfile
+
+import (
+	"encoding/csv"
+	"errors"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/usermeta/usermeta/api"
+	"github.com/usermeta/usermeta/internal/idrange"
+	"github.com/usermeta/usermeta/internal/roster"
+	"github.com/usermeta/usermeta/internal/rules"
+)
+
+// released is the state of a row whose owner is retired and has lost its name.
+const released = "released"
+
+// readTable reads CSV, with the header's separator, from the header on.
+func (f *File) readTable(text string, h header) error {
+	if err := h.check(); err != nil {
+		return err
+	}
+	for _, title := range lines(text[:h.offset]) {
+		if strings.Trim(title, ",;\t|: \"") != "" {
+			f.Skipped++
+		}
+	}
+	text = text[h.offset:]
+	reader := newReader(text, h.separator)
+	for first := true; ; first = false {
+		cells, line, err := readRow(reader, text)
+		line += h.line - 1
+		switch {
+		case errors.Is(err, io.EOF):
+			return nil
+		case err != nil:
+			return errorAt(line, "a quote is not closed at the end of its cell, so the rows cannot be told apart")
+		case first, !slices.ContainsFunc(cells, func(cell string) bool { return clean(cell) != "" }):
+		case isCommentRow(cells), len(cells) > 1 && slices.Equal(cells, h.cells):
+			f.Skipped++
+		default:
+			if err := f.add(row{&h, cells}.entries(f.at(line))...); err != nil {
+				return err
+			}
+		}
+	}
+}
+
+// readRow reads the next row of text. It is strict about a quote that opens a
+// cell, which could swallow the rows after it, and takes any other as it is.
+func readRow(reader *csv.Reader, text string) (cells []string, line int, err error) {
+	start := reader.InputOffset()
+	cells, err = reader.Read()
+	if err == nil {
+		line, _ = reader.FieldPos(0)
+		return cells, line, nil
+	}
+	fault, ok := errors.AsType[*csv.ParseError](err)
+	if !ok {
+		return nil, 0, err
+	}
+	if errors.Is(err, csv.ErrBareQuote) {
+		lenient := newReader(text[start:reader.InputOffset()], reader.Comma)
+		lenient.LazyQuotes = true
+		cells, err = lenient.Read()
+	}
+	return cells, fault.StartLine, err
+}
+
+// isCommentRow does not hold for a spreadsheet's #N/A in the first column.
+func isCommentRow(cells []string) bool {
+	first := trim(cells[0])
+	return strings.HasPrefix(first, "# ") || len(cells) == 1 && isComment(first)
+}
+
+// A row is the cells under a header.
+type row struct {
+	header *header
+	cells  []string
+}
+
+// cell returns the first of the columns that has a value, as it was written.
+func (r row) cell(columns ...column) string {
+	for _, col := range columns {
+		if i, ok := r.header.columns[col]; ok && i < len(r.cells) && clean(r.cells[i]) != "" {
+			return r.cells[i]
+		}
+	}
+	return ""
+}
+
+// entries returns the row's user or group, and the group that it names and
+// numbers beside a user.
+func (r row) entries(at roster.Position) []roster.Entry {
+	e := roster.Entry{At: at}
+	if r.overflows() {
+		e.Refuse(api.ErrInvalid, "the row has %d cells, but the header has %d; put quotes around a value that holds %q",
+			len(r.cells), len(r.header.cells), r.header.separator)
+		return []roster.Entry{e}
+	}
+	r.setKind(&e)
+	name, id := colUsername, colUID
+	if e.Kind == api.KindGroup {
+		name, id = colGroup, colGID
+	} else {
+		e.PrimaryGID = numberIn(r.cell(colGID))
+	}
+	setName(&e, unguard(r.cell(name, colName)))
+	r.setID(&e, id)
+	r.setSubject(&e)
+	r.setState(&e)
+	if e.Kind != api.KindUser || r.cell(colGroup) == "" || e.PrimaryGID == nil {
+		return []roster.Entry{e}
+	}
+	group := roster.Entry{At: at, Kind: api.KindGroup, ID: e.PrimaryGID}
+	setName(&group, r.cell(colGroup))
+	return []roster.Entry{e, group}
+}
+
+// overflows reports whether a separator inside a value has split it in two, as
+// in 2,000,500 without quotes. Empty cells at the end alone are harmless.
+func (r row) overflows() bool {
+	width := len(r.header.cells)
+	if len(r.cells) <= width {
+		return false
+	}
+	for i := 1; i < len(r.cells); i++ {
+		cell := clean(r.cells[i])
+		if i >= width && cell != "" || len(cell) == 3 && isDigits(cell) && isDigits(clean(r.cells[i-1])) {
+			return true
+		}
+	}
+	return false
+}
+
+// setID reads the number from the kind's own column or from "id". A row with
+// none asks for a new number, unless it looks as if it had one.
+func (r row) setID(e *roster.Entry, own column) {
+	h := r.header
+	if number := r.cell(own, colID); number != "" {
+		setID(e, number)
+		if other := numberIn(r.cell(colID)); other != nil && e.ID != nil && *other != *e.ID {
+			e.Refuse(api.ErrInvalid, "the id is %d, but the %s is %d", *other, own, *e.ID)
+		}
+		return
+	}
+	for _, col := range []column{own, colID} {
+		if h.has(col) {
+			if h.columns[col] >= len(r.cells) {
+				e.Refuse(api.ErrInvalid, "the row ends before the column %q; an empty cell there asks for a new number", col)
+			}
+			return
+		}
+	}
+	for i, heading := range h.cells[:min(len(h.cells), len(r.cells))] {
+		if n := numberIn(r.cells[i]); n != nil && *n >= idrange.Min && headings[headingKey(heading)] == "" {
+			e.Refuse(api.ErrInvalid, "the column %s holds a number; call it %q if it is one, or add an empty column %[2]q to ask for new numbers",
+				rules.Quote(clean(heading)), own)
+		}
+	}
+}
+
+func (r row) setKind(e *roster.Entry) {
+	h := r.header
+	switch kind := api.Kind(strings.ToLower(clean(r.cell(colKind)))); {
+	case kind == api.KindUser, kind == api.KindGroup:
+		e.Kind = kind
+	case kind != "":
+		e.Refuse(api.ErrInvalid, "the kind is %s; use user or group", rules.Quote(string(kind)))
+	case r.cell(colUsername, colUID) != "":
+		e.Kind = api.KindUser
+	case r.cell(colGroup) != "":
+		e.Kind = api.KindGroup
+	case !h.has(colKind) && !h.has(colGroup) && !h.has(colGID):
+		e.Kind = api.KindUser
+	case !h.has(colKind) && !h.has(colUsername) && !h.has(colUID):
+		e.Kind = api.KindGroup
+	default:
+		e.Refuse(api.ErrInvalid, "the row does not say if it is a user or a group")
+	}
+}
+
+func (r row) setSubject(e *roster.Entry) {
+	cell := r.cell(colSubject)
+	setSubject(e, cell)
+	if exact := unguard(cell); exact != cell && e.Refused == nil {
+		e.Subject = exact // with any spaces that the guard was there to keep
+	}
+}
+
+func (r row) setState(e *roster.Entry) {
+	switch state := strings.ToLower(clean(r.cell(colState))); state {
+	case "", string(api.Active):
+	case string(api.Retired):
+		e.Retired = true
+	case released:
+		e.Retired, e.Released = true, true
+	default:
+		e.Refuse(api.ErrInvalid, "the state is %s; use active or retired, or rename the column", rules.Quote(state))
+	}
+}
