@@ -1,0 +1,90 @@
+package main
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/usermeta/usermeta/client"
+)
+
+const defaultListen = "127.0.0.1:8080"
+
+// An app is what the verbs share. A verb is a method that returns its
+// command, and is listed in [app.root].
+type app struct {
+	url  string // --url
+	json bool   // --json
+	yes  bool   // --yes
+
+	started bool // the command line was understood
+}
+
+// start runs before every verb. An error up to its end is one of usage.
+func (a *app) start(cmd *cobra.Command, _ []string) error {
+	err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())
+	a.started = err == nil
+	return err
+}
+
+// A verb does its work through the service.
+type verb func(ctx context.Context, c *client.Client, args []string) error
+
+// remote makes cmd run the verb, and gives it --url and --json.
+func (a *app) remote(cmd *cobra.Command, do verb) *cobra.Command {
+	cmd.Flags().StringVar(&a.url, "url", "", "the service's `address` (default: USERMETA_URL, or http://"+defaultListen+")")
+	a.jsonFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if cmd.Flags().Changed("url") && a.url == "" {
+			return usagef("--url is empty; give an address or leave it out")
+		}
+		address := cmp.Or(a.url, os.Getenv("USERMETA_URL"), "http://"+defaultListen)
+		c, err := client.New(address, client.Options{Token: os.Getenv("USERMETA_TOKEN")})
+		if err != nil {
+			return usagef("check --url, USERMETA_URL and USERMETA_TOKEN: %v", err)
+		}
+		return do(cmd.Context(), c, args)
+	}
+	return cmd
+}
+
+func (a *app) jsonFlag(cmd *cobra.Command) {
+	cmd.Flags().BoolVar(&a.json, "json", false, "print JSON, for scripts")
+}
+
+// yesFlag belongs on every command that calls [app.confirm].
+func (a *app) yesFlag(cmd *cobra.Command) {
+	cmd.Flags().BoolVarP(&a.yes, "yes", "y", false, "do not ask first")
+}
+
+// confirm says what is about to happen, and fails unless the operator agrees.
+// It asks only on a terminal, and not after --yes.
+func (a *app) confirm(ctx context.Context, format string, args ...any) error {
+	if a.yes || !isTerminal(os.Stdin) {
+		return nil
+	}
+	fmt.Fprintf(os.Stderr, "%s\nThis cannot be undone. Go on? [y/N] ", printable(fmt.Sprintf(format, args...)))
+	answers := make(chan string, 1)
+	go func() {
+		line, _ := bufio.NewReader(os.Stdin).ReadString('\n') // no answer is a no
+		answers <- strings.ToLower(strings.TrimSpace(line))
+	}()
+	select {
+	case answer := <-answers:
+		if answer == "y" || answer == "yes" {
+			return nil
+		}
+	case <-ctx.Done():
+		fmt.Fprintln(os.Stderr)
+	}
+	return errors.New("not confirmed; nothing was changed")
+}
+
+func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
