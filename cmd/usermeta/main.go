@@ -49,6 +49,7 @@ refusal or a finding, and 2 for a wrong command line.`,
 	}
 	group(root, "Names and numbers:", a.validateCommand(), a.allocateCommand(), a.lookupCommand(), a.listCommand(), a.historyCommand())
 	group(root, "The life of an account:", a.renameCommand(), a.linkCommand(), a.unlinkCommand(), a.retireCommand(), a.reinstateCommand(), a.releaseCommand())
+	group(root, "Many accounts at once:", a.importCommand(), a.exportCommand(), a.backfillCommand())
 	group(root, "The pool:", a.statusCommand(), a.checkCommand(), a.adoptCommand(), a.advanceCommand(), a.resizeCommand())
 	refuseUnknownVerbs(root)
 	return root

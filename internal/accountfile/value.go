@@ -27,6 +27,9 @@ var (
 
 // parseNumber reads a whole number as a person or a spreadsheet writes it.
 func parseNumber(text string) (int64, error) {
+	if n, err := strconv.ParseUint(text, 10, 32); err == nil {
+		return int64(n), nil
+	}
 	text = strings.Trim(text, `='"`) // the ways to tell a spreadsheet that digits are text
 	plain, grouped := plainNumber.FindStringSubmatch(text), groupedNumber.MatchString(text)
 	var digits string

@@ -52,12 +52,15 @@ func (p *Plan) checkEntries(ctx context.Context, status api.Status, entries []ro
 		p.warn(e.At, "released", "the former %s is not imported; only a backup restores an owner whose name was released", e.Owner())
 	}
 	p.Imported, p.Allocated = len(p.entries), unpinned(p.entries)
-	return p.planRaises(status.Counters, accepted, entries)
+	return p.planRaises(ranges, status.Counters, accepted, entries)
 }
 
 // validate refuses an entry that breaks the service's rules. The service would
 // too, but a row whose cells have slipped must not send it a full name.
 func (p *Plan) validate(e *roster.Entry, names rules.Profile, ranges idrange.Set) {
+	if e.ID != nil && idrange.System(*e.ID) {
+		return // it is skipped, whatever its name
+	}
 	faults := names.Name(string(e.Kind), e.Kind, e.Name)
 	if e.Subject != "" {
 		faults = append(faults, rules.Subject("subject", e.Subject)...)

@@ -9,7 +9,7 @@ import (
 // planRaises plans to move each counter past the accepted entries, and past
 // the other numbers of all entries: those of refused rows and primary GIDs are
 // on disk too, and whoever was given one would own those files.
-func (p *Plan) planRaises(counters []api.Counter, accepted, all []roster.Entry) error {
+func (p *Plan) planRaises(ranges idrange.Set, counters []api.Counter, accepted, all []roster.Entry) error {
 	for _, c := range counters {
 		r := idrange.Range{Name: c.Range, First: c.First, Last: c.Last}
 		next, err := p.pastAccepted(r, c, accepted)
@@ -19,8 +19,23 @@ func (p *Plan) planRaises(counters []api.Counter, accepted, all []roster.Entry) 
 		if next = p.pastOthers(r, c, next, all); next > c.Next {
 			p.Raises = append(p.Raises, Raise{Range: c.Range, From: c.Next, To: next})
 		}
+		if wanted, left := p.wanted(ranges, r), r.Last+1-max(next, c.Next); wanted > left {
+			return api.Errorf(api.ErrRangeExhausted, "%d accounts need a new number, but the %s range would have %d left; "+
+				"widen it with usermeta resize", wanted, r.Name, left)
+		}
 	}
 	return nil
+}
+
+// wanted counts the new numbers that the plan takes from the range. It leaves
+// out entries with a subject, which can be stored owners that only gain one.
+func (p *Plan) wanted(ranges idrange.Set, r idrange.Range) (n int64) {
+	for _, e := range p.entries {
+		if e.ID == nil && e.Subject == "" && ranges.For(e.Kind, e.Name) == r {
+			n++
+		}
+	}
+	return n
 }
 
 // pastAccepted returns the number after the highest accepted one in the range,

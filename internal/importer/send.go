@@ -2,7 +2,6 @@ package importer
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"strings"
@@ -23,7 +22,7 @@ func (p *Plan) send(ctx context.Context) error {
 	if total == 0 {
 		return nil
 	}
-	p.Job = "import-" + strings.ToLower(rand.Text())
+	p.Job = roster.NewJob("import")
 	header := api.Backfill{Job: p.Job, Total: total, AllowOutsideRange: p.opts.AllowOutsideRange, AllowJump: p.opts.AllowJump}
 	submit := func(ctx context.Context, page []roster.Entry) error {
 		_, err := p.client.SubmitJob(ctx, roster.Message(header, page))

@@ -2,13 +2,18 @@ package roster
 
 import (
 	"cmp"
+	"crypto/rand"
 	"encoding/json"
 	"iter"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/usermeta/usermeta/api"
 )
+
+// NewJob returns a name that no job has yet, for a job of that kind.
+func NewJob(kind string) string { return kind + "-" + strings.ToLower(rand.Text()[:16]) }
 
 // SortByNumber puts entries in the order of their numbers. Those that have
 // none come last, and keep their order.

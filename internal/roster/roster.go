@@ -95,7 +95,7 @@ func (r *Roster) skip(entries []Entry) []Entry {
 	kept := make([]Entry, 0, len(entries))
 	for _, e := range entries {
 		switch {
-		case e.ID != nil && idrange.System(*e.ID):
+		case e.ID != nil && idrange.System(*e.ID) && e.Refused == nil: // a broken row can have a piece of its number
 			r.System++
 		case e.ID != nil && e.Kind == api.KindGroup && users[numbered{Username(e.Name), *e.ID}]:
 			r.DefaultGroups++
