@@ -1,0 +1,10 @@
+// Package bench measures usermeta's speed and memory. It holds only
+// benchmarks, which `make bench` runs.
+//
+// They call the built binaries over HTTP. Firestore is Google's emulator,
+// behind a proxy that adds 10 ms to every round trip and counts calls, reads
+// and writes. Machines differ, so what can be is a ratio within one run: to a
+// baseline of one transaction per name, to /health, or to an empty store.
+//
+// Each benchmark has a fixed size and ignores b.N.
+package bench
