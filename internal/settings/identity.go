@@ -1,12 +1,212 @@
 package settings
 
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/usermeta/usermeta/internal/source/github"
+	"github.com/usermeta/usermeta/internal/source/ldap"
+	"github.com/usermeta/usermeta/internal/source/oidc"
+)
+
 // Identity is the configuration of the sources of identity.
-type Identity struct{}
+type Identity struct {
+	GitHub github.Config
 
-var identitySettings []Setting
+	Site             string // comanage, ldap or claims; "" if userinfo is not set up
+	Issuer, Audience string // "" if ID tokens are not verified here
+	// Claims names the fields that come from claims. The rest come from LDAP.
+	Claims oidc.Fields
+	LDAP   *ldap.Config // nil if there is no directory
 
-func loadIdentity(*reader) Identity { return Identity{} }
+	pool bool
+}
+
+// The kinds of site.
+const (
+	siteCOmanage = "comanage"
+	siteLDAP     = "ldap"
+	siteClaims   = "claims"
+)
+
+// UsesPool reports whether the site takes its numbers from the pool.
+func (i Identity) UsesPool() bool { return i.Site != "" && i.pool }
 
 // NumbersFromSource reports whether the site takes its numbers from claims or
 // LDAP rather than from the pool.
-func (Identity) NumbersFromSource() bool { return false }
+func (i Identity) NumbersFromSource() bool { return i.Site != "" && !i.pool }
+
+var identitySettings = slices.Concat([]Setting{
+	{"USERMETA_GITHUB_URL", "base URL of GitHub's API (default https://api.github.com)"},
+	{"USERMETA_GITHUB_ORGS", "organizations whose teams become groups, with commas (default: all)"},
+	{"USERMETA_SITE", "where userinfo finds people: comanage, ldap or claims"},
+	{"USERMETA_IDS", "where numbers come from: pool (default for comanage) or source"},
+	{"USERMETA_OIDC_ISSUER", "issuer of ID tokens, exactly as in their iss claim"},
+	{"USERMETA_OIDC_AUDIENCE", "client ID that ID tokens must be meant for"},
+	{"USERMETA_OIDC_USERNAME_CLAIM", "claim with the username (default: username for comanage, else sub)"},
+	{"USERMETA_OIDC_SUBJECT_CLAIM", "claim with the person's permanent ID, for the pool"},
+	{"USERMETA_OIDC_NAME_CLAIM", "claim with the full name (default: none for comanage, else name)"},
+	{"USERMETA_OIDC_EMAIL_CLAIM", "claim with the email address (default: none for comanage, else email)"},
+	{"USERMETA_OIDC_UID_CLAIM", "claim with the UID (default for claims: uidNumber)"},
+	{"USERMETA_OIDC_GID_CLAIM", "claim with the primary GID"},
+	{"USERMETA_OIDC_GROUPS_CLAIM", "claim with the groups (default for claims: isMemberOf)"},
+}, ldapSettings)
+
+func loadIdentity(r *reader) Identity {
+	i := Identity{
+		GitHub: github.Config{
+			URL:           parse(r, "USERMETA_GITHUB_URL", &url.URL{Scheme: "https", Host: "api.github.com", Path: "/"}, parseGitHubURL),
+			Organizations: parse(r, "USERMETA_GITHUB_ORGS", nil, listOf(`[\w-]+`, "an organization's login")),
+		},
+		Site: parse(r, "USERMETA_SITE", "", oneOf(siteCOmanage, siteLDAP, siteClaims)),
+	}
+	ids := parse(r, "USERMETA_IDS", "", oneOf("pool", "source"))
+	if i.Site == "" {
+		if name := r.firstSet("USERMETA_OIDC_", "USERMETA_LDAP_"); name != "" && r.text("USERMETA_SITE") == "" {
+			r.fail("USERMETA_SITE", fmt.Errorf("must be comanage, ldap or claims, as %s is set", name))
+		}
+		return i
+	}
+	i.pool = ids == "pool" || ids == "" && i.Site == siteCOmanage
+	i.Issuer = parse(r, "USERMETA_OIDC_ISSUER", "", func(text string) (string, error) {
+		_, err := parseWebURL(text)
+		return text, err
+	})
+	i.Audience = r.text("USERMETA_OIDC_AUDIENCE")
+	r.together("USERMETA_OIDC_ISSUER", "USERMETA_OIDC_AUDIENCE")
+	i.Claims = loadClaims(r, i)
+	if i.Site != siteClaims || r.firstSet("USERMETA_LDAP_") != "" {
+		i.LDAP = loadLDAP(r, i)
+	} else if !i.pool && i.Claims.UID == "" {
+		r.fail("USERMETA_OIDC_UID_CLAIM", errors.New("must name a claim, as UIDs come neither from LDAP nor from the pool"))
+	}
+	return i
+}
+
+func loadClaims(r *reader, i Identity) oidc.Fields {
+	f := oidc.Fields{Username: "sub", Name: "name", Email: "email"}
+	switch i.Site {
+	case siteCOmanage:
+		f = oidc.Fields{Username: "username"}
+	case siteClaims:
+		f.UID = "uidNumber"
+		if r.text("USERMETA_LDAP_GROUP_BASE_DN") == "" {
+			f.Groups = "isMemberOf"
+		}
+	}
+	anyName := orNone(func(text string) (string, error) { return text, nil })
+	f = oidc.Fields{
+		Username: parse(r, "USERMETA_OIDC_USERNAME_CLAIM", f.Username, anyName),
+		Subject:  parse(r, "USERMETA_OIDC_SUBJECT_CLAIM", f.Subject, anyName),
+		Name:     parse(r, "USERMETA_OIDC_NAME_CLAIM", f.Name, anyName),
+		Email:    parse(r, "USERMETA_OIDC_EMAIL_CLAIM", f.Email, anyName),
+		UID:      parse(r, "USERMETA_OIDC_UID_CLAIM", f.UID, anyName),
+		GID:      parse(r, "USERMETA_OIDC_GID_CLAIM", f.GID, anyName),
+		Groups:   parse(r, "USERMETA_OIDC_GROUPS_CLAIM", f.Groups, anyName),
+	}
+	if f.Username == "" {
+		r.fail("USERMETA_OIDC_USERNAME_CLAIM", errors.New("must name a claim"))
+	}
+	// A login is not refused for the lack of a claim that it has no use for.
+	if i.pool {
+		f.UID, f.GID = "", ""
+	} else {
+		f.Subject = ""
+	}
+	return f
+}
+
+// firstSet returns the first setting with one of the prefixes that has a value.
+func (r *reader) firstSet(prefixes ...string) string {
+	for _, s := range identitySettings {
+		if r.text(s.Name) != "" && slices.ContainsFunc(prefixes, func(p string) bool { return strings.HasPrefix(s.Name, p) }) {
+			return s.Name
+		}
+	}
+	return ""
+}
+
+// together requires both settings or neither.
+func (r *reader) together(a, b string) {
+	r.require(a, r.text(b) != "", b+" is set")
+	r.require(b, r.text(a) != "", a+" is set")
+}
+
+// require fails if a setting is needed and has no value.
+func (r *reader) require(name string, needed bool, because string) {
+	if needed && r.text(name) == "" {
+		r.fail(name, errors.New("must be set, as "+because))
+	}
+}
+
+func oneOf(choices ...string) func(string) (string, error) {
+	return func(text string) (string, error) {
+		if !slices.Contains(choices, text) {
+			return "", fmt.Errorf("%q is not one of %s", text, strings.Join(choices, ", "))
+		}
+		return text, nil
+	}
+}
+
+// orNone lets the word none turn off a setting that has a default.
+func orNone[T any](from func(string) (T, error)) func(string) (T, error) {
+	return func(text string) (none T, err error) {
+		if text == "none" {
+			return none, nil
+		}
+		return from(text)
+	}
+}
+
+func matching(pattern, what string) func(string) (string, error) {
+	return func(text string) (string, error) {
+		if !regexp.MustCompile("^" + pattern + "$").MatchString(text) {
+			return "", fmt.Errorf("%q is not %s", text, what)
+		}
+		return text, nil
+	}
+}
+
+func listOf(pattern, what string) func(string) ([]string, error) {
+	return func(text string) ([]string, error) {
+		var list []string
+		for part := range strings.SplitSeq(strings.TrimSuffix(text, ","), ",") {
+			item, err := matching(pattern, what)(strings.TrimSpace(part))
+			if err != nil {
+				return nil, fmt.Errorf("%w; separate several with commas", err)
+			}
+			list = append(list, item)
+		}
+		return list, nil
+	}
+}
+
+func parseGitHubURL(text string) (*url.URL, error) {
+	return parseWebURL(strings.TrimRight(text, "/") + "/")
+}
+
+func parseWebURL(text string) (*url.URL, error) {
+	u, err := parseURL(text, "https", "http")
+	if err == nil && u.Scheme == "http" && !isLoopback(u) {
+		return nil, fmt.Errorf("%q must start with https://; only a loopback address may go unencrypted", text)
+	}
+	return u, err
+}
+
+// parseURL does not repeat the text, which may hold a password.
+func parseURL(text string, schemes ...string) (*url.URL, error) {
+	u, err := url.Parse(text)
+	if err != nil || !slices.Contains(schemes, u.Scheme) || u.Hostname() == "" || u.User != nil || u.RawQuery != "" || u.Fragment != "" {
+		return nil, fmt.Errorf("must be one URL such as %s://HOST, with no credentials or query", schemes[0])
+	}
+	return u, nil
+}
+
+func isLoopback(u *url.URL) bool {
+	return u.Hostname() == "localhost" || net.ParseIP(u.Hostname()).IsLoopback()
+}

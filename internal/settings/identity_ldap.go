@@ -1,0 +1,166 @@
+package settings
+
+import (
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"net/url"
+	"os"
+	"strings"
+
+	goldap "github.com/go-ldap/ldap/v3"
+
+	"github.com/usermeta/usermeta/internal/source/ldap"
+)
+
+var ldapSettings = []Setting{
+	{"USERMETA_LDAP_URL", "ldaps://HOST[:PORT], or ldap://HOST[:PORT] for StartTLS"},
+	{"USERMETA_LDAP_CA", "CA certificates to trust in place of the system's: PEM, or the path of a PEM file"},
+	{"USERMETA_LDAP_INSECURE_PLAINTEXT", "true to use ldap:// without StartTLS"},
+	{"USERMETA_LDAP_BIND_DN", "DN to bind as (default: search anonymously)"},
+	{"USERMETA_LDAP_PASSWORD", "password of the bind DN"},
+	{"USERMETA_LDAP_USER_BASE_DN", "where people are"},
+	{"USERMETA_LDAP_USER_CLASS", "object class of people (default: any)"},
+	{"USERMETA_LDAP_USERNAME_ATTR", "attribute with the username (default: voPersonApplicationUID for comanage, else uid)"},
+	{"USERMETA_LDAP_SUBJECT_ATTR", "attribute with the person's permanent ID, for the pool (default for comanage: voPersonID)"},
+	{"USERMETA_LDAP_NAME_ATTR", "attributes with the full name, best first (default: displayName for comanage, else displayName,cn)"},
+	{"USERMETA_LDAP_EMAIL_ATTR", "attribute with the email address (default mail)"},
+	{"USERMETA_LDAP_UID_ATTR", "attribute with the UID (default uidNumber)"},
+	{"USERMETA_LDAP_GID_ATTR", "attribute with a person's primary GID (default gidNumber)"},
+	{"USERMETA_LDAP_GROUP_BASE_DN", "where groups are"},
+	{"USERMETA_LDAP_GROUP_CLASS", "object class of groups (default: groupOfNames for comanage, else posixGroup)"},
+	{"USERMETA_LDAP_GROUP_NAME_ATTR", "attribute with a group's name (default cn)"},
+	{"USERMETA_LDAP_GROUP_GID_ATTR", "attribute with a group's GID (default gidNumber)"},
+	{"USERMETA_LDAP_MEMBER_NAME_ATTR", "attributes that list members by username (default: none for comanage, else memberUid)"},
+	{"USERMETA_LDAP_MEMBER_DN_ATTR", "attributes that list members by DN (default: member for comanage, else member,uniqueMember)"},
+}
+
+func loadLDAP(r *reader, i Identity) *ldap.Config {
+	c := loadLayout(r, i)
+	c.URL = parse(r, "USERMETA_LDAP_URL", nil, parseLDAPURL)
+	c.CA = parse(r, "USERMETA_LDAP_CA", nil, parseCA)
+	c.BindDN = r.text("USERMETA_LDAP_BIND_DN") // not always a DN: Active Directory takes user@domain
+	// Spaces can be part of a password. The line break that ends a secret's file is not.
+	c.Password = strings.TrimRight(r.getenv("USERMETA_LDAP_PASSWORD"), "\r\n")
+	r.together("USERMETA_LDAP_BIND_DN", "USERMETA_LDAP_PASSWORD")
+	r.require("USERMETA_LDAP_URL", true, "this site reads LDAP")
+
+	plaintext := parse(r, "USERMETA_LDAP_INSECURE_PLAINTEXT", "false", oneOf("true", "false")) == "true"
+	if c.URL != nil {
+		if plaintext && (c.URL.Scheme == "ldaps" || c.CA != nil) {
+			r.fail("USERMETA_LDAP_INSECURE_PLAINTEXT", errors.New("cannot go with ldaps:// or USERMETA_LDAP_CA"))
+		}
+		c.StartTLS = c.URL.Scheme == "ldap" && !plaintext && (c.CA != nil || !isLoopback(c.URL))
+	}
+	checkLayout(r, i, c)
+	return &c
+}
+
+func loadLayout(r *reader, i Identity) ldap.Config {
+	c := ldap.Config{
+		UsernameAttr: "uid", NameAttrs: []string{"displayName", "cn"},
+		GroupClass: "posixGroup", MemberNameAttrs: []string{"memberUid"}, MemberDNAttrs: []string{"member", "uniqueMember"},
+	}
+	if i.Site == siteCOmanage {
+		c = ldap.Config{
+			UsernameAttr: "voPersonApplicationUID", SubjectAttr: "voPersonID", NameAttrs: []string{"displayName"},
+			GroupClass: "groupOfNames", MemberDNAttrs: []string{"member"},
+		}
+	}
+	if i.Claims.Subject != "" {
+		c.SubjectAttr = ""
+	}
+	if r.firstSet("USERMETA_LDAP_MEMBER_") != "" {
+		c.MemberNameAttrs, c.MemberDNAttrs = nil, nil
+	}
+
+	const name, what = `[A-Za-z][A-Za-z0-9-]*(;[A-Za-z0-9-]+)*`, "the name of an attribute or class"
+	one, several := orNone(matching(name, what)), orNone(listOf(name, what))
+	c = ldap.Config{
+		UserBase:        parse(r, "USERMETA_LDAP_USER_BASE_DN", "", parseDN),
+		UserClass:       parse(r, "USERMETA_LDAP_USER_CLASS", "", one),
+		UsernameAttr:    parse(r, "USERMETA_LDAP_USERNAME_ATTR", c.UsernameAttr, one),
+		SubjectAttr:     parse(r, "USERMETA_LDAP_SUBJECT_ATTR", c.SubjectAttr, one),
+		NameAttrs:       parse(r, "USERMETA_LDAP_NAME_ATTR", c.NameAttrs, several),
+		EmailAttr:       parse(r, "USERMETA_LDAP_EMAIL_ATTR", "mail", one),
+		UIDAttr:         parse(r, "USERMETA_LDAP_UID_ATTR", "uidNumber", one),
+		GIDAttr:         parse(r, "USERMETA_LDAP_GID_ATTR", "gidNumber", one),
+		GroupBase:       parse(r, "USERMETA_LDAP_GROUP_BASE_DN", "", parseDN),
+		GroupClass:      parse(r, "USERMETA_LDAP_GROUP_CLASS", c.GroupClass, one),
+		GroupNameAttr:   parse(r, "USERMETA_LDAP_GROUP_NAME_ATTR", "cn", one),
+		GroupGIDAttr:    parse(r, "USERMETA_LDAP_GROUP_GID_ATTR", "gidNumber", one),
+		MemberNameAttrs: parse(r, "USERMETA_LDAP_MEMBER_NAME_ATTR", c.MemberNameAttrs, several),
+		MemberDNAttrs:   parse(r, "USERMETA_LDAP_MEMBER_DN_ATTR", c.MemberDNAttrs, several),
+	}
+	if !i.pool {
+		c.SubjectAttr = ""
+	}
+	return c
+}
+
+// checkLayout requires that every field has a source, so that a gap in the
+// settings never shows as a user with no groups.
+func checkLayout(r *reader, i Identity, c ldap.Config) {
+	needsUID, needsGroups := !i.pool && i.Claims.UID == "", i.Claims.Groups == ""
+	readsMembers := needsGroups && r.text("USERMETA_LDAP_GROUP_BASE_DN") != ""
+	const users = "USERMETA_LDAP_USER_BASE_DN"
+	switch {
+	case i.Site == siteCOmanage || c.SubjectAttr != "":
+		r.require(users, true, "people come from LDAP")
+	case needsUID:
+		r.require(users, true, "UIDs come from LDAP")
+	case readsMembers:
+		r.require(users, c.MemberDNAttrs != nil && (c.MemberNameAttrs == nil || r.text("USERMETA_LDAP_MEMBER_DN_ATTR") != ""), "groups list their members by DN")
+	default:
+		r.require(users, r.text("USERMETA_LDAP_GROUP_BASE_DN") == "", "LDAP is of no use without a base DN")
+	}
+	r.require("USERMETA_LDAP_GROUP_BASE_DN", needsGroups, "groups come from LDAP unless USERMETA_OIDC_GROUPS_CLAIM is set")
+
+	for _, attr := range []struct {
+		name    string
+		lacking bool
+	}{
+		{"USERMETA_LDAP_USERNAME_ATTR", c.UsernameAttr == ""},
+		{"USERMETA_LDAP_UID_ATTR", c.UIDAttr == "" && needsUID},
+		{"USERMETA_LDAP_GROUP_NAME_ATTR", c.GroupNameAttr == ""},
+		{"USERMETA_LDAP_GROUP_GID_ATTR", c.GroupGIDAttr == "" && readsMembers && !i.pool},
+		{"USERMETA_LDAP_MEMBER_NAME_ATTR", c.MemberNameAttrs == nil && c.MemberDNAttrs == nil && readsMembers},
+	} {
+		if attr.lacking {
+			r.fail(attr.name, errors.New("must name an attribute, as this site has no other source for it"))
+		}
+	}
+	if c.SubjectAttr != "" && i.Claims.Subject != "" {
+		r.fail("USERMETA_LDAP_SUBJECT_ATTR", errors.New("cannot go with USERMETA_OIDC_SUBJECT_CLAIM; a subject has one source"))
+	}
+}
+
+func parseLDAPURL(text string) (*url.URL, error) {
+	u, err := parseURL(text, "ldaps", "ldap")
+	if err == nil && strings.Trim(u.Path, "/") != "" {
+		return nil, errors.New("must end after the host and port; base DNs have settings of their own")
+	}
+	return u, err
+}
+
+func parseDN(text string) (string, error) {
+	if _, err := goldap.ParseDN(text); err != nil {
+		return "", fmt.Errorf("%q is not a DN such as ou=people,dc=example,dc=org", text)
+	}
+	return text, nil
+}
+
+func parseCA(text string) (*x509.CertPool, error) {
+	pem := []byte(text)
+	if !strings.Contains(text, "-----BEGIN") {
+		var err error
+		if pem, err = os.ReadFile(text); err != nil {
+			return nil, err
+		}
+	}
+	pool := x509.NewCertPool()
+	if !pool.AppendCertsFromPEM(pem) {
+		return nil, errors.New("holds no certificate in PEM")
+	}
+	return pool, nil
+}

@@ -1,0 +1,136 @@
+// Package github reads a user and their teams from GitHub with the user's own
+// token, and turns teams into groups.
+package github
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/http"
+	"net/url"
+	"strings"
+	"sync"
+	"unicode/utf8"
+
+	gogithub "github.com/google/go-github/v60/github"
+
+	"github.com/usermeta/usermeta/api"
+	"github.com/usermeta/usermeta/internal/source"
+)
+
+// Config says which GitHub to ask, and whose teams count.
+type Config struct {
+	URL           *url.URL // the API's base, ending in a slash
+	Organizations []string // empty for all
+}
+
+// A Client asks one GitHub. It is safe for concurrent use.
+type Client struct {
+	config Config
+	http   *http.Client
+}
+
+// Open returns a client. It connects only when it is first asked.
+func Open(config Config) (*Client, error) {
+	if config.URL == nil {
+		return nil, api.Errorf(api.ErrMisconfigured, "GitHub has no address; set USERMETA_GITHUB_URL")
+	}
+	client := source.HTTPClient()
+	// go-github adds the token in the transport, so to a redirected request too.
+	client.CheckRedirect = func(r *http.Request, via []*http.Request) error {
+		if r.URL.Scheme != config.URL.Scheme || r.URL.Host != config.URL.Host {
+			return errors.New("it redirects to another host, where the token may not go; check USERMETA_GITHUB_URL")
+		}
+		if len(via) > 5 {
+			return errors.New("it redirects again and again")
+		}
+		return nil
+	}
+	return &Client{config: config, http: client}, nil
+}
+
+// User returns the owner of an OAuth token.
+func (c *Client) User(ctx context.Context, token string) (source.Identity, error) {
+	if token == "" {
+		return source.Identity{}, api.Invalid(source.Faultf("token", "empty", "must be the user's GitHub OAuth token"))
+	}
+	if len(token) > maxToken || strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' }) {
+		return source.Identity{}, api.Errorf(api.ErrTokenRejected, "a GitHub token is at most %d ASCII characters, with no space or line break; send the token alone", maxToken)
+	}
+	// go-github remembers rate limits, so each user gets a client of their own.
+	gh := gogithub.NewClient(c.http).WithAuthToken(token)
+	gh.BaseURL, gh.UserAgent = c.config.URL, "usermeta"
+
+	var (
+		calls              sync.WaitGroup
+		email              string
+		teams              []api.Team
+		partial            bool
+		emailErr, teamsErr error
+	)
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	calls.Go(func() { email, emailErr = primaryEmail(ctx, gh) })
+	calls.Go(func() { teams, partial, teamsErr = listTeams(ctx, gh) })
+	id, err := profile(ctx, gh)
+	if err != nil {
+		cancel()
+	}
+	calls.Wait()
+	if err := cmp.Or(err, teamsErr, emailErr); err != nil {
+		return source.Identity{}, err
+	}
+
+	groups, warnings := c.groups(teams)
+	id.Email, id.Groups, id.Warnings = email, groups, append(id.Warnings, warnings...)
+	if partial {
+		id.Warnings = append(id.Warnings, source.Faultf("groups", "github_sso_partial",
+			"GitHub hid the teams of some organizations; authorize the token for their single sign-on, and log in again")...)
+	}
+	return id, nil
+}
+
+const maxToken = 4096
+
+func profile(ctx context.Context, gh *gogithub.Client) (source.Identity, error) {
+	user, _, err := gh.Users.Get(ctx, "")
+	if err == nil && (user.Login == nil || user.ID == nil) {
+		err = errors.New("the answer has no login or no ID")
+	}
+	if err != nil {
+		return source.Identity{}, problem(ctx, "the user", err)
+	}
+	id := source.Identity{Username: strings.ToLower(user.GetLogin()), UID: source.NumberOf(user.GetID()), Name: user.GetName()}
+	if strings.ContainsRune(id.Name, utf8.RuneError) { // what go-github's decoder makes of a bad byte
+		id.Name, id.Warnings = "", source.LeftOut(source.Faultf("name", "not_utf8", "is not valid UTF-8"))
+	}
+	return id, nil
+}
+
+// primaryEmail returns "" if the address is withheld or not verified.
+func primaryEmail(ctx context.Context, gh *gogithub.Client) (string, error) {
+	emails, _, err := allPages(ctx, gh.Users.ListEmails)
+	if err != nil && !withheld(err) {
+		return "", problem(ctx, "the email addresses", err)
+	}
+	for _, e := range emails {
+		if e.GetPrimary() && e.GetVerified() {
+			return e.GetEmail(), nil
+		}
+	}
+	return "", nil
+}
+
+func listTeams(ctx context.Context, gh *gogithub.Client) (teams []api.Team, partial bool, err error) {
+	listed, partial, err := allPages(ctx, gh.Teams.ListUserTeams)
+	if withheld(err) {
+		return nil, false, api.Errorf(api.ErrTokenRejected, "GitHub does not show this token the user's teams; log in again with the scope read:org")
+	}
+	if err != nil {
+		return nil, false, problem(ctx, "the teams", err)
+	}
+	for _, t := range listed {
+		teams = append(teams, api.Team{Organization: t.GetOrganization().GetLogin(), Slug: t.GetSlug(), ID: t.GetID()})
+	}
+	return teams, partial, nil
+}

@@ -1,0 +1,95 @@
+package ldap_test
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/usermeta/usermeta/api"
+	"github.com/usermeta/usermeta/internal/source/ldap"
+	"github.com/usermeta/usermeta/internal/source/ldap/ldaptest"
+)
+
+func TestEveryone(t *testing.T) {
+	for name, tc := range map[string]struct {
+		site, ldif string
+		want       ldap.Listing
+	}{
+		"COmanage's people have subjects, and its own groups are skipped": {"comanage", ldaptest.COmanage, ldap.Listing{
+			Users:  []api.UserRecord{{Username: "ana", Subject: "LSST100006"}, {Username: "bo", Subject: "LSST100007"}},
+			Groups: []api.GroupRecord{{Name: "g_astro"}, {Name: "g_data"}},
+		}},
+		"POSIX entries are pinned, and a default group is no group of its own": {"ldap", ldaptest.RFC2307, ldap.Listing{
+			Users:  []api.UserRecord{{Username: "ana", UID: new(int64(2000123))}, {Username: "bo", UID: new(int64(2000124))}},
+			Groups: []api.GroupRecord{{Name: "astro", GID: new(int64(1000100))}, {Name: "data", GID: new(int64(1000200))}, {Name: "staff", GID: new(int64(1000300))}},
+		}},
+		"of two usernames the one in the DN counts, in lower case": {"ldap", account("uid=Zed", "uid: abe", "uid: Zed"), ldap.Listing{
+			Users: []api.UserRecord{{Username: "zed"}},
+		}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			got, err := open(t, ldaptest.Start(t, tc.ldif).Env(tc.site)).Everyone(t.Context())
+			if diff := cmp.Diff(tc.want, got); err != nil || diff != "" {
+				t.Errorf("error %v; (-want +got):\n%s", err, diff)
+			}
+		})
+	}
+}
+
+func TestEveryoneSetsAsideWhatNeedsAGuess(t *testing.T) {
+	server := ldaptest.Start(t,
+		account("cn=Ana Roe", "uid: ana", "voPersonID: 1"), account("cn=Ana Doe", "uid: ANA", "voPersonID: 2"),
+		account("cn=Bo Doe", "uid: bo", "uid: bob", "voPersonID: 3"),
+		account("uid=cy", "voPersonID: x4"), account("uid=di", "voPersonID: X4"),
+		account("uid=ed"),
+		account("uid=fine", "voPersonID: 5"),
+		account("uid=root", "voPersonID: 6", "uidNumber: 0"),
+		group("huge", 4294967295), group("twice", 1000001),
+		"dn: gidNumber=1000002,"+ldaptest.Groups+"\nobjectClass: posixGroup\ncn: twice\ngidNumber: 1000002",
+	)
+	got, err := open(t, server.Env("ldap"), "USERMETA_IDS=pool", "USERMETA_LDAP_SUBJECT_ATTR=voPersonID").Everyone(t.Context())
+	if err != nil {
+		t.Fatal(err)
+	}
+	if len(got.Users) != 1 || got.Users[0].Username != "fine" || got.Groups != nil {
+		t.Errorf("listed %+v and %+v, want only the user fine", got.Users, got.Groups)
+	}
+	want := [][2]string{
+		{"ana", "several entries have this uid"}, {"ana", "several entries have this uid"}, {"bo", "several values of uid"},
+		{"cy", "several entries have its voPersonID"}, {"di", "several entries have its voPersonID"}, {"ed", "no voPersonID"},
+		{"root", `"0" is not`}, {"huge", `"4294967295" is not`}, {"twice", "different GIDs"},
+	}
+	if len(got.Unreadable) != len(want) {
+		t.Fatalf("unreadable: %+v, want %q", got.Unreadable, want)
+	}
+	for i, r := range got.Unreadable {
+		if r.Name != want[i][0] || !strings.Contains(r.Detail, want[i][1]) || strings.Contains(r.Detail, "oe") {
+			t.Errorf("refusal %d is %+v, want %q and no full name", i, r, want[i])
+		}
+	}
+}
+
+func TestASearchIsPagedAndTheSizeLimitIsAnError(t *testing.T) {
+	const many = 1201
+	ldif := []string{account("uid=ana")}
+	for i := range many {
+		ldif = append(ldif, account(fmt.Sprintf("uid=u%d", i)), group(fmt.Sprintf("g%d", i), 1000000+i, "memberUid: ana"))
+	}
+	env := ldaptest.Start(t, ldif...).Env("ldap")
+
+	got, err := open(t, env).Everyone(t.Context())
+	if err != nil || len(got.Users) != many+1 || len(got.Groups) != many {
+		t.Errorf("got %d users, %d groups and %v; want %d and %d", len(got.Users), len(got.Groups), err, many+1, many)
+	}
+
+	limited := open(t, env, "USERMETA_LDAP_BIND_DN=", "USERMETA_LDAP_PASSWORD=")
+	got, err = limited.Everyone(t.Context())
+	wantProblem(t, err, api.ErrUpstreamFailed, "size limit")
+	ana, err := limited.User(t.Context(), "ana", true)
+	wantProblem(t, err, api.ErrUpstreamFailed, "size limit")
+	if got.Users != nil || ana.Groups != nil {
+		t.Errorf("the errors came with %d users and %d groups", len(got.Users), len(ana.Groups))
+	}
+}

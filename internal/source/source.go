@@ -1,0 +1,69 @@
+// Package source holds what the sources of identity share: the [Identity]
+// that each returns, and the checks that turn it into a user's record.
+//
+// Packages github, oidc and ldap each read one source and judge nothing.
+// Package site mixes the last two, field by field.
+package source
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/usermeta/usermeta/api"
+	"github.com/usermeta/usermeta/internal/idrange"
+	"github.com/usermeta/usermeta/internal/rules"
+)
+
+// An Identity is what a source says of a person, not yet checked. A field
+// that the source lacks is empty.
+type Identity struct {
+	Username    string
+	Subject     string
+	Name, Email string
+	UID, GID    Number
+	Groups      []Group
+	Warnings    []api.Fault // about what the source could not read
+}
+
+// A Group is a group as a source gives it.
+type Group struct {
+	Name string
+	GID  Number
+}
+
+// Internal reports whether COmanage keeps the group for its own use.
+func (g Group) Internal() bool { return strings.HasPrefix(g.Name, "CO:") }
+
+// A Number is a UID or GID as a source wrote it. It stays text until it is
+// needed, so that a missing number is never 0 and a bad one can be shown.
+type Number string
+
+// NumberOf returns id as a Number.
+func NumberOf(id int64) Number { return Number(strconv.FormatInt(id, 10)) }
+
+// Parse returns the number, or the fault that keeps it from owning files.
+func (n Number) Parse(field string) (int64, []api.Fault) {
+	if n == "" {
+		return 0, Faultf(field, "missing", "the source gives no number")
+	}
+	id, err := strconv.ParseInt(string(n), 10, 64)
+	if err != nil || !idrange.Usable(id) {
+		return 0, Faultf(field, "bad_number", "%s is not a whole number from 1 to %d", rules.Quote(string(n)), idrange.Max)
+	}
+	return id, nil
+}
+
+// Faultf returns a list of one fault.
+func Faultf(field, code, format string, args ...any) []api.Fault {
+	return []api.Fault{{Field: field, Code: code, Message: fmt.Sprintf(format, args...)}}
+}
+
+// LeftOut returns the warning that the first of the faults, if there are any,
+// keeps a value out of the record.
+func LeftOut(faults []api.Fault) []api.Fault {
+	if len(faults) == 0 {
+		return nil
+	}
+	return Faultf(faults[0].Field, faults[0].Code, "left out: %s", faults[0].Message)
+}
