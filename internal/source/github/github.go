@@ -18,6 +18,8 @@ import (
 	"github.com/usermeta/usermeta/internal/source"
 )
 
+const maxToken = 4096
+
 // Config says which GitHub to ask, and whose teams count.
 type Config struct {
 	URL           *url.URL // the API's base, ending in a slash
@@ -57,9 +59,13 @@ func (c *Client) User(ctx context.Context, token string) (source.Identity, error
 	if len(token) > maxToken || strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' }) {
 		return source.Identity{}, api.Errorf(api.ErrTokenRejected, "a GitHub token is at most %d ASCII characters, with no space or line break; send the token alone", maxToken)
 	}
-	// go-github remembers rate limits, so each user gets a client of their own.
-	gh := gogithub.NewClient(c.http).WithAuthToken(token)
-	gh.BaseURL, gh.UserAgent = c.config.URL, "usermeta"
+	// A client of go-github's remembers rate limits and then makes up answers,
+	// so each call has its own. They all share connections.
+	gh := func() *gogithub.Client {
+		client := gogithub.NewClient(c.http).WithAuthToken(token)
+		client.BaseURL, client.UserAgent = c.config.URL, "usermeta"
+		return client
+	}
 
 	var (
 		calls              sync.WaitGroup
@@ -72,7 +78,7 @@ func (c *Client) User(ctx context.Context, token string) (source.Identity, error
 	defer cancel()
 	calls.Go(func() { email, emailErr = primaryEmail(ctx, gh) })
 	calls.Go(func() { teams, partial, teamsErr = listTeams(ctx, gh) })
-	id, err := profile(ctx, gh)
+	id, err := profile(ctx, gh())
 	if err != nil {
 		cancel()
 	}
@@ -90,8 +96,6 @@ func (c *Client) User(ctx context.Context, token string) (source.Identity, error
 	return id, nil
 }
 
-const maxToken = 4096
-
 func profile(ctx context.Context, gh *gogithub.Client) (source.Identity, error) {
 	user, _, err := gh.Users.Get(ctx, "")
 	if err == nil && (user.Login == nil || user.ID == nil) {
@@ -108,8 +112,8 @@ func profile(ctx context.Context, gh *gogithub.Client) (source.Identity, error) 
 }
 
 // primaryEmail returns "" if the address is withheld or not verified.
-func primaryEmail(ctx context.Context, gh *gogithub.Client) (string, error) {
-	emails, _, err := allPages(ctx, gh.Users.ListEmails)
+func primaryEmail(ctx context.Context, gh func() *gogithub.Client) (string, error) {
+	emails, _, err := allPages(ctx, func() lister[*gogithub.UserEmail] { return gh().Users.ListEmails })
 	if err != nil && !withheld(err) {
 		return "", problem(ctx, "the email addresses", err)
 	}
@@ -121,8 +125,8 @@ func primaryEmail(ctx context.Context, gh *gogithub.Client) (string, error) {
 	return "", nil
 }
 
-func listTeams(ctx context.Context, gh *gogithub.Client) (teams []api.Team, partial bool, err error) {
-	listed, partial, err := allPages(ctx, gh.Teams.ListUserTeams)
+func listTeams(ctx context.Context, gh func() *gogithub.Client) (teams []api.Team, partial bool, err error) {
+	listed, partial, err := allPages(ctx, func() lister[*gogithub.Team] { return gh().Teams.ListUserTeams })
 	if withheld(err) {
 		return nil, false, api.Errorf(api.ErrTokenRejected, "GitHub does not show this token the user's teams; log in again with the scope read:org")
 	}

@@ -22,7 +22,7 @@ type lister[T any] func(context.Context, *gogithub.ListOptions) ([]T, *gogithub.
 
 // allPages returns a whole list, and whether single sign-on hid a part of it.
 // As soon as a page names the last one, the rest are fetched in parallel.
-func allPages[T any](ctx context.Context, list lister[T]) (all []T, partial bool, err error) {
+func allPages[T any](ctx context.Context, newLister func() lister[T]) (all []T, partial bool, err error) {
 	for first, last := 1, 1; first <= last; {
 		if last > maxPages {
 			return nil, false, fmt.Errorf("the list has over %d pages", maxPages)
@@ -33,7 +33,7 @@ func allPages[T any](ctx context.Context, list lister[T]) (all []T, partial bool
 		calls.SetLimit(parallelPages)
 		for i := range items {
 			calls.Go(func() (err error) {
-				items[i], responses[i], err = onePage(ctx, list, first+i)
+				items[i], responses[i], err = onePage(ctx, newLister(), first+i)
 				return err
 			})
 		}

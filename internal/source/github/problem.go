@@ -59,31 +59,28 @@ func withheld(err error) bool {
 // go-github recognizes only some of those with status 403, and none with 429.
 func rateLimit(err error) (wait time.Duration, ok bool) {
 	if e, ok := errors.AsType[*gogithub.RateLimitError](err); ok {
-		return retryAfter(e.Response.Header, time.Until(e.Rate.Reset.Time)), true
+		return retryAfter(e.Response.Header), true
 	}
 	if e, ok := errors.AsType[*gogithub.AbuseRateLimitError](err); ok {
-		return retryAfter(e.Response.Header, 0), true
+		return retryAfter(e.Response.Header), true
 	}
 	e, ok := errors.AsType[*gogithub.ErrorResponse](err)
 	if !ok {
 		return 0, false
 	}
 	header, code := e.Response.Header, e.Response.StatusCode
-	if reset, err := strconv.ParseInt(header.Get("X-RateLimit-Reset"), 10, 64); err == nil && header.Get("X-RateLimit-Remaining") == "0" {
-		wait = time.Until(time.Unix(reset, 0))
-	}
 	saysSo := header.Get("Retry-After") != "" || strings.Contains(e.Message, "rate limit")
-	return retryAfter(header, wait), code == http.StatusTooManyRequests || code == http.StatusForbidden && saysSo
+	return retryAfter(header), code == http.StatusTooManyRequests || code == http.StatusForbidden && saysSo
 }
 
 // retryAfter goes by Retry-After, else by the end of a used-up quota, else by
 // GitHub's advice to wait a minute.
-func retryAfter(header http.Header, untilReset time.Duration) time.Duration {
+func retryAfter(header http.Header) time.Duration {
 	if seconds, err := strconv.ParseInt(header.Get("Retry-After"), 10, 32); err == nil {
 		return time.Duration(seconds) * time.Second
 	}
-	if untilReset > 0 {
-		return untilReset
+	if reset, err := strconv.ParseInt(header.Get("X-RateLimit-Reset"), 10, 64); err == nil && header.Get("X-RateLimit-Remaining") == "0" {
+		return time.Until(time.Unix(reset, 0))
 	}
 	return time.Minute
 }

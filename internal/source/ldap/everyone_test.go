@@ -10,6 +10,7 @@ import (
 	"github.com/usermeta/usermeta/api"
 	"github.com/usermeta/usermeta/internal/source/ldap"
 	"github.com/usermeta/usermeta/internal/source/ldap/ldaptest"
+	"github.com/usermeta/usermeta/internal/source/sourcetest"
 )
 
 func TestEveryone(t *testing.T) {
@@ -86,9 +87,9 @@ func TestASearchIsPagedAndTheSizeLimitIsAnError(t *testing.T) {
 
 	limited := open(t, env, "USERMETA_LDAP_BIND_DN=", "USERMETA_LDAP_PASSWORD=")
 	got, err = limited.Everyone(t.Context())
-	wantProblem(t, err, api.ErrUpstreamFailed, "size limit")
+	sourcetest.WantProblem(t, err, api.ErrUpstreamFailed, "size limit")
 	ana, err := limited.User(t.Context(), "ana", true)
-	wantProblem(t, err, api.ErrUpstreamFailed, "size limit")
+	sourcetest.WantProblem(t, err, api.ErrUpstreamFailed, "size limit")
 	if got.Users != nil || ana.Groups != nil {
 		t.Errorf("the errors came with %d users and %d groups", len(got.Users), len(ana.Groups))
 	}

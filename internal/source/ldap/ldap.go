@@ -103,10 +103,11 @@ func (d *Directory) person(ctx context.Context, username string) (entry, error) 
 		return entry{}, api.Errorf(api.ErrUpstreamFailed, "LDAP has %d entries with the %s %s; leave it on one", len(found), c.UsernameAttr, rules.Quote(username))
 	}
 	person := found[0]
-	if c.SubjectAttr == "" || person.naming(c.SubjectAttr) != "" {
-		return person, nil // the server keeps DNs unique
-	}
 	subject := person.chosen(c.SubjectAttr)
+	// The server keeps DNs unique, which spares COmanage's people a search.
+	if c.SubjectAttr == "" || strings.EqualFold(person.DN, c.SubjectAttr+"="+goldap.EscapeDN(subject)+","+c.UserBase) {
+		return person, nil
+	}
 	if subject == "" {
 		return entry{}, api.Invalid(source.Faultf("subject", "missing", "the LDAP entry of %s has no %s, or usermeta may not read it", rules.Quote(username), c.SubjectAttr))
 	}

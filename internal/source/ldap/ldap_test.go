@@ -1,9 +1,7 @@
 package ldap_test
 
 import (
-	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -15,26 +13,18 @@ import (
 	"github.com/usermeta/usermeta/internal/source"
 	"github.com/usermeta/usermeta/internal/source/ldap"
 	"github.com/usermeta/usermeta/internal/source/ldap/ldaptest"
+	"github.com/usermeta/usermeta/internal/source/sourcetest"
 )
 
-// config reads settings, changed by words of the form NAME=value.
-func config(t *testing.T, env map[string]string, changes ...string) ldap.Config {
+// open opens the directory of the settings, changed by words of the form NAME=value.
+func open(t *testing.T, env map[string]string, changes ...string) *ldap.Directory {
 	t.Helper()
-	env = maps.Clone(env)
-	for _, change := range changes {
-		name, value, _ := strings.Cut(change, "=")
-		env[name] = value
-	}
+	env = sourcetest.With(env, changes...)
 	s, err := settings.Load(func(name string) string { return env[name] })
 	if err != nil {
 		t.Fatal(err)
 	}
-	return *s.Identity.LDAP
-}
-
-func open(t *testing.T, env map[string]string, changes ...string) *ldap.Directory {
-	t.Helper()
-	d, err := ldap.Open(config(t, env, changes...))
+	d, err := ldap.Open(*s.Identity.LDAP)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -54,13 +44,6 @@ func account(rdn string, lines ...string) string {
 func group(name string, gid int, lines ...string) string {
 	return fmt.Sprintf("dn: cn=%s,%s\nobjectClass: posixGroup\nobjectClass: extensibleObject\ncn: %[1]s\ngidNumber: %[3]d\n%s",
 		name, ldaptest.Groups, gid, strings.Join(lines, "\n"))
-}
-
-func wantProblem(t *testing.T, err error, code api.Code, says string) {
-	t.Helper()
-	if !errors.Is(err, code) || !strings.Contains(err.Error(), says) {
-		t.Errorf("got the error %#v, want %s with %q", err, code, says)
-	}
 }
 
 func TestUser(t *testing.T) {
@@ -123,7 +106,8 @@ func TestTheOrderOfValuesMakesNoDifference(t *testing.T) {
 func TestUserIsRefused(t *testing.T) {
 	env := ldaptest.Start(t, ldaptest.RFC2307,
 		account("cn=Di Roe", "uid: di"), account("cn=Di Doe", "uid: DI"),
-		account("uid=ed", "voPersonID: 7"), account("uid=flo", "voPersonID: 7"),
+		account("uid=ed", "voPersonID: 7"), account("voPersonID=7", "uid: flo"),
+		"dn: voPersonID=7,uid=ed,"+ldaptest.People+"\nobjectClass: account\nobjectClass: voPerson\nvoPersonID: 7\nuid: gil",
 	).Env("ldap")
 	subjects := []string{"USERMETA_IDS=pool", "USERMETA_LDAP_SUBJECT_ATTR=voPersonID"}
 	for _, tc := range []struct {
@@ -138,7 +122,8 @@ func TestUserIsRefused(t *testing.T) {
 		{"a backslash starts no escape", `\61na`, nil, api.ErrNotFound, "no user"},
 		{"an entry of another class", "bo", []string{"USERMETA_LDAP_USER_CLASS=inetOrgPerson"}, api.ErrNotFound, `"bo"`},
 		{"two entries for one username", "di", nil, api.ErrUpstreamFailed, "2 entries"},
-		{"two entries for one subject", "ed", subjects, api.ErrUpstreamFailed, "2 entries with the voPersonID"},
+		{"several entries for one subject", "ed", subjects, api.ErrUpstreamFailed, "3 entries with the voPersonID"},
+		{"one subject in two DNs", "gil", subjects, api.ErrUpstreamFailed, "3 entries with the voPersonID"},
 		{"an entry with no subject", "ana", subjects, api.ErrInvalid, "no voPersonID"},
 		{"a wrong password", "ana", []string{"USERMETA_LDAP_PASSWORD=Roe"}, api.ErrMisconfigured, "USERMETA_LDAP_PASSWORD"},
 		{"a user base that is not there", "ana", []string{"USERMETA_LDAP_USER_BASE_DN=ou=x,dc=example,dc=org"}, api.ErrMisconfigured, "ou=x"},
@@ -146,7 +131,7 @@ func TestUserIsRefused(t *testing.T) {
 	} {
 		t.Run(tc.name, func(t *testing.T) {
 			_, err := open(t, env, tc.changes...).User(t.Context(), tc.username, true)
-			wantProblem(t, err, tc.code, tc.says)
+			sourcetest.WantProblem(t, err, tc.code, tc.says)
 			if strings.Contains(fmt.Sprint(err), "Roe") {
 				t.Errorf("the error %q holds a full name or the password", err)
 			}

@@ -15,6 +15,7 @@ import (
 	"github.com/usermeta/usermeta/api"
 	"github.com/usermeta/usermeta/internal/source/ldap"
 	"github.com/usermeta/usermeta/internal/source/ldap/ldaptest"
+	"github.com/usermeta/usermeta/internal/source/sourcetest"
 )
 
 func wantAna(t *testing.T, d *ldap.Directory) {
@@ -92,7 +93,7 @@ func TestTLS(t *testing.T) {
 			d := open(t, env, network.setting, "USERMETA_LDAP_CA="+tc.ca)
 			if tc.refused {
 				_, err := d.User(t.Context(), "ana", true)
-				wantProblem(t, err, api.ErrUpstreamFailed, "USERMETA_LDAP_CA")
+				sourcetest.WantProblem(t, err, api.ErrUpstreamFailed, "USERMETA_LDAP_CA")
 			} else {
 				wantAna(t, d)
 			}
@@ -104,7 +105,7 @@ func TestTLS(t *testing.T) {
 	t.Run("the certificate must be for the host", func(t *testing.T) {
 		url := strings.Replace(server.TLSURL, "127.0.0.1", "localhost", 1)
 		_, err := open(t, env, "USERMETA_LDAP_URL="+url, "USERMETA_LDAP_CA="+file).User(t.Context(), "ana", true)
-		wantProblem(t, err, api.ErrUpstreamFailed, "localhost")
+		sourcetest.WantProblem(t, err, api.ErrUpstreamFailed, "localhost")
 	})
 }
 
@@ -140,7 +141,7 @@ func TestAnOutageIsAnErrorAndARestartIsNot(t *testing.T) {
 		wantAna(t, d)
 		server.Stop()
 		_, err := d.User(t.Context(), "ana", true)
-		wantProblem(t, err, api.ErrUpstreamFailed, "LDAP at 127.0.0.1")
+		sourcetest.WantProblem(t, err, api.ErrUpstreamFailed, "LDAP at 127.0.0.1")
 		server.Restart()
 		wantAna(t, d)
 	}
@@ -178,7 +179,7 @@ func TestEveryStepEndsWithTheRequest(t *testing.T) {
 			ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
 			defer cancel()
 			_, err := d.User(ctx, "ana", true)
-			wantProblem(t, err, api.ErrUnavailable, "in time")
+			sourcetest.WantProblem(t, err, api.ErrUnavailable, "in time")
 			network.lost.Store(0)
 			wantAna(t, d)
 		})
