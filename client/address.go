@@ -20,10 +20,10 @@ type endpoint struct {
 }
 
 // parseAddress returns the endpoint of each function that the address has.
-func parseAddress(address string, tokens TokenSource) (map[string]endpoint, error) {
+func parseAddress(address string, opts Options) (map[string]endpoint, error) {
 	endpoints := map[string]endpoint{}
 	if name, _, found := strings.Cut(address, "="); !found || strings.Contains(name, "://") {
-		e, err := parseEndpoint(address, tokens)
+		e, err := parseEndpoint(address, opts)
 		for _, function := range functions {
 			endpoints[function] = e
 		}
@@ -38,7 +38,7 @@ func parseAddress(address string, tokens TokenSource) (map[string]endpoint, erro
 		if _, twice := endpoints[name]; twice {
 			return nil, fmt.Errorf("the address has two URLs for %s; keep one", name)
 		}
-		e, err := parseEndpoint(location, tokens)
+		e, err := parseEndpoint(location, opts)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", name, err)
 		}
@@ -48,7 +48,7 @@ func parseAddress(address string, tokens TokenSource) (map[string]endpoint, erro
 }
 
 // parseEndpoint reads one URL. Its errors never repeat a password.
-func parseEndpoint(location string, tokens TokenSource) (endpoint, error) {
+func parseEndpoint(location string, opts Options) (endpoint, error) {
 	location = strings.TrimSpace(location)
 	u, err := url.Parse(location)
 	switch {
@@ -60,10 +60,13 @@ func parseEndpoint(location string, tokens TokenSource) (endpoint, error) {
 	host := strings.ToLower(u.Hostname())
 	e := endpoint{
 		url:     strings.TrimRight(u.String(), "/"),
-		tokens:  tokens,
-		exposed: u.Scheme == "http" && !isLoopback(host),
+		tokens:  opts.TokenSource,
+		exposed: u.Scheme == "http" && !isLoopback(host) && !opts.InsecureHTTP,
 	}
-	if tokens == nil && isDeployed(host) {
+	if e.tokens == nil && isDeployed(host) {
+		if u.Scheme != "https" {
+			return endpoint{}, fmt.Errorf("a deployed function's URL starts with https://, unlike %s", e.url)
+		}
 		e.tokens = googleIDTokens(defaultCredentials)
 	}
 	if e.exposed && e.tokens != nil {

@@ -36,6 +36,9 @@ type Options struct {
 	TokenSource TokenSource
 	// Transport sends the requests. Set it to trust a private authority.
 	Transport http.RoundTripper
+	// InsecureHTTP lets tokens go to an http:// URL that is not loopback, for
+	// a network that encrypts by itself.
+	InsecureHTTP bool
 	// Attempts is how often a call is tried. The default is 5.
 	Attempts int
 }
@@ -55,11 +58,11 @@ func New(address string, opts Options) (*Client, error) {
 	if opts.Attempts < 0 {
 		return nil, fmt.Errorf("cannot try a call %d times", opts.Attempts)
 	}
-	tokens, err := opts.tokens()
-	if err != nil {
+	var err error
+	if opts.TokenSource, err = opts.tokens(); err != nil {
 		return nil, err
 	}
-	endpoints, err := parseAddress(address, tokens)
+	endpoints, err := parseAddress(address, opts)
 	if err != nil {
 		return nil, err
 	}
