@@ -7,15 +7,24 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
 	"github.com/usermeta/usermeta/client"
+	"github.com/usermeta/usermeta/internal/server"
 )
 
-const defaultListen = "127.0.0.1:8080"
+// The variables that say where the service is and how to get in.
+const (
+	urlVariable      = "USERMETA_URL"
+	tokenVariable    = "USERMETA_TOKEN" //nolint:gosec // a variable's name, not its value
+	insecureVariable = "USERMETA_INSECURE_HTTP"
+)
+
+const defaultURL = "http://" + server.DefaultListen
 
 // An app is what the verbs share. A verb is a method that returns its
 // command, and is listed in [app.root].
@@ -39,16 +48,20 @@ type verb func(ctx context.Context, c *client.Client, args []string) error
 
 // remote makes cmd run the verb, and gives it --url and --json.
 func (a *app) remote(cmd *cobra.Command, do verb) *cobra.Command {
-	cmd.Flags().StringVar(&a.url, "url", "", "the service's `address` (default: USERMETA_URL, or http://"+defaultListen+")")
+	cmd.Flags().StringVar(&a.url, "url", "", "the service's `address` (default: USERMETA_URL, or "+defaultURL+")")
 	a.jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if cmd.Flags().Changed("url") && a.url == "" {
 			return usagef("--url is empty; give an address or leave it out")
 		}
-		address := cmp.Or(a.url, os.Getenv("USERMETA_URL"), "http://"+defaultListen)
-		c, err := client.New(address, client.Options{Token: os.Getenv("USERMETA_TOKEN")})
+		insecure, err := strconv.ParseBool(cmp.Or(os.Getenv(insecureVariable), "false"))
 		if err != nil {
-			return usagef("check --url, USERMETA_URL and USERMETA_TOKEN: %v", err)
+			return usagef("%s must be true or false", insecureVariable)
+		}
+		address := cmp.Or(a.url, os.Getenv(urlVariable), defaultURL)
+		c, err := client.New(address, client.Options{Token: os.Getenv(tokenVariable), InsecureHTTP: insecure})
+		if err != nil {
+			return usagef("check --url, %s and %s: %v", urlVariable, tokenVariable, err)
 		}
 		return do(cmd.Context(), c, args)
 	}
