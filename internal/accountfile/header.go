@@ -34,6 +34,7 @@ var headings = map[string]column{
 type header struct {
 	line, offset int // where it starts
 	separator    rune
+	commented    bool
 	cells        []string
 	columns      map[column]int
 	known        int    // how many of its cells name a column; 0 if there is no header
@@ -55,7 +56,7 @@ func findHeader(head string) header {
 			reader.LazyQuotes = true
 			cells, err := reader.Read()
 			if h := parseHeader(cells); err == nil && line != "" && h.known > best.known {
-				h.line, h.offset, h.separator = n, offset, separator
+				h.line, h.offset, h.separator, h.commented = n, offset, separator, isComment(trim(line))
 				best = h
 			}
 		}

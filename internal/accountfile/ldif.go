@@ -30,14 +30,15 @@ var (
 	groupClasses = []string{"posixgroup", "groupofnames", "groupofuniquenames", "groupofmembers", "group"}
 )
 
-func isLDIF(head string) bool {
-	for _, line := range unfold(head) {
+// findLDIF returns the line where the first entry starts, or 0.
+func findLDIF(head string) int {
+	for n, line := range unfold(head) {
 		// A user named dn has more colons.
 		if len(line) > 3 && strings.EqualFold(line[:3], "dn:") && strings.Count(line, ":") < groupFields-1 {
-			return true
+			return n
 		}
 	}
-	return false
+	return 0
 }
 
 // unfold yields the lines of LDIF with their continuations joined on.

@@ -21,19 +21,19 @@ const (
 	bsdPasswdFields = 10 // master.passwd
 )
 
-// isPasswd reports whether some line is one of passwd or group. The shadow
+// findPasswd returns the first line of passwd or group, or 0. The shadow
 // file's are not, though they too have a number in the third field.
-func isPasswd(head string) bool {
-	for _, line := range lines(head) {
+func findPasswd(head string) int {
+	for n, line := range lines(head) {
 		fields := strings.Split(line, ":")
 		switch len(fields) {
 		case groupFields, passwdFields, bsdPasswdFields:
-			if isDigits(clean(fields[2])) && !strings.ContainsAny(fields[0], ",;") {
-				return true
+			if isDigits(clean(fields[2])) && !isDigits(clean(fields[1])) && !strings.ContainsAny(fields[0], ",;") {
+				return n
 			}
 		}
 	}
-	return false
+	return 0
 }
 
 // readPasswd reads the lines of passwd and of group, in any mix.

@@ -52,18 +52,19 @@ func (f *File) parse(text string) error {
 	const headBytes = 256 << 10 // enough to tell the format by
 	head := text[:min(len(text), headBytes)]
 	table := findHeader(head)
+	// A comment or an attribute can look like a header, and a cell like a line
+	// of another format. Only a clear header outweighs the lines after it.
+	outweighs := func(line int) bool { return line == 0 || table.known > 1 && !table.commented && table.line < line }
 	switch first := firstLine(text); {
 	case first == "":
 		return errors.New("the file is empty, or has only comments")
 	case isJSON(first):
 		return f.readBackup(text)
-	case table.known > 1:
-		return f.readTable(text, table)
-	case isLDIF(head):
+	case !outweighs(findLDIF(head)):
 		return f.readLDIF(text)
-	case isPasswd(head):
+	case !outweighs(findPasswd(head)):
 		return f.readPasswd(text)
-	case table.known == 1:
+	case table.known > 0:
 		return f.readTable(text, table)
 	}
 	return errors.New("this is not a passwd, group or LDIF file or a backup, and it has no header row; " +

@@ -140,6 +140,7 @@ func (r row) setID(e *roster.Entry, own column) {
 	h := r.header
 	if number := r.cell(own, colID); number != "" {
 		setID(e, number)
+		r.refuseSplit(e, own)
 		if other := numberIn(r.cell(colID)); other != nil && e.ID != nil && *other != *e.ID {
 			e.Refuse(api.ErrInvalid, "the id is %d, but the %s is %d", *other, own, *e.ID)
 		}
@@ -158,6 +159,23 @@ func (r row) setID(e *roster.Entry, own column) {
 			e.Refuse(api.ErrInvalid, "the column %s holds a number; call it %q if it is one, or add an empty column %[2]q to ask for new numbers",
 				rules.Quote(clean(heading)), own)
 		}
+	}
+}
+
+// refuseSplit catches 2,000,500 without quotes in a row whose last cells are
+// missing. It would pass for the system account 2.
+func (r row) refuseSplit(e *roster.Entry, own column) {
+	h := r.header
+	i := h.columns[colID]
+	if r.cell(own) != "" {
+		i = h.columns[own]
+	}
+	if h.separator != ',' || e.ID == nil || *e.ID >= idrange.Min || i+1 >= min(len(r.cells), len(h.cells)) {
+		return
+	}
+	next := clean(r.cells[i+1])
+	if len(next) == 3 && isDigits(next) && (next[0] == '0' || headings[headingKey(h.cells[i+1])] != colGID) {
+		e.Refuse(api.ErrInvalid, `the number "%d" is followed by %q, which can be its thousands; write it in digits alone`, *e.ID, next)
 	}
 }
 

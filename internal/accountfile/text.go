@@ -28,7 +28,7 @@ func CheckEncoding(name string) error {
 // code page that nobody named stay as they are: nearly always they are in a
 // full name, which is dropped.
 func readText(r io.Reader, encodingName string) (string, error) {
-	data, err := readAll(r)
+	data, err := readAll(r, MaxBytes)
 	if err != nil {
 		return "", err
 	}
@@ -54,14 +54,14 @@ func readText(r io.Reader, encodingName string) (string, error) {
 	return text, nil
 }
 
-func readAll(r io.Reader) ([]byte, error) {
+func readAll(r io.Reader, limit int64) ([]byte, error) {
 	if file, ok := r.(fs.File); ok {
-		if info, err := file.Stat(); err == nil && info.Size() > MaxBytes {
+		if info, err := file.Stat(); err == nil && info.Size() > limit {
 			return nil, ErrTooLarge
 		}
 	}
-	data, err := io.ReadAll(io.LimitReader(r, MaxBytes+1))
-	if len(data) > MaxBytes {
+	data, err := io.ReadAll(io.LimitReader(r, limit+1))
+	if int64(len(data)) > limit {
 		return nil, ErrTooLarge
 	}
 	return data, err

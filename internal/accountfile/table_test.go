@@ -1,0 +1,74 @@
+package accountfile_test
+
+import "testing"
+
+func TestTablesAsPeopleSaveThem(t *testing.T) {
+	const ana = "user ana 2000500"
+	testReadings(t, []reading{
+		{"everything at once", "\uFEFFAccounts of 2026;;\r\n;;\r\n User Name ;Full name; UID \r\nAna ;Roe, Ana;2,000,500\r\n;;\r\nbo;Bo;2000501.0\r\n",
+			ana + " | user bo 2000501 | skipped 1"},
+		{"bars", "username|uid\nana|2000500\n", ana},
+		{"Excel's hint of the separator", "sep=;\nusername;uid\nana;2000500\n", ana + " | skipped 1"},
+		{"quotes around everything", "\"username\", \"uid\"\n\"ana\", \"2000500\"\n", ana},
+		{"colons, under a header behind a hash", "#username:uid:gid:name\nana:2000500:100:Ana\n", ana + " gid=100"},
+		{"a cell that looks like another format", "username,uid,note\nana,2000500,\"see\ndn: x\na:x:1:\"\n", ana},
+		{"a system account's GID is no thousands", "username,uid,gid\ngames,5,100\n", "user games 5 gid=100"},
+		{"a quote inside a cell", "username,height,uid\nana,5'9\",2000500\n", ana},
+		{"a cell of several lines", "username,note,uid\nana,\"a\nb\",2000500\nbo,,x1\n", ana + ` | line 4: the number "x1"…`},
+		{"a header behind a hash", "#username,uid\nana,2000500\n", ana},
+		{"a header that comes again", "username,uid\nana,2000500\nusername,uid\nbo,\n", ana + " | user bo | skipped 1"},
+		{"a comment", "username,uid\n# old, unused\nana,2000500\n", ana + " | skipped 1"},
+		{"empty cells past the header", "username,uid\nana,2000500,,\n", ana},
+		{"LDAP's names for the columns", "uid,uidNumber,gidNumber\nana,2000500,100\n", ana + " gid=100"},
+		{"name and id that are not the account's", "id,name,username,uid\n7,Ana Roe,ana,2000500\n", ana},
+		{"name and uid", "name,uid\nana,2000500\n", ana},
+		{"name and gid", "name,gid\ng_a,1000100\n", "group g_a 1000100"},
+		{"names alone", "username\nana\nbo\n", "user ana | user bo"},
+		{"a user with a primary group", "username,uid,group,gid\nana,2000500,g_a,1000100\n,,g_b,1000101\n",
+			ana + " gid=1000100 | group g_a 1000100 | group g_b 1000101"},
+		{"usermeta's own columns", "kind,name,id,subject,state\nUser,ana,2000500,S1,Active\ngroup,g_a,1000100,,retired\nuser,bo,2000501,,released\n",
+			ana + " subject=S1 | group g_a 1000100 retired | user bo 2000501 retired released"},
+	})
+}
+
+func TestAmbiguousTablesNameTheLineAndTheCause(t *testing.T) {
+	testReadings(t, []reading{
+		{"users or groups", "title\nname,id\nana,2000500\n", "f:2: the header does not say if these are users or groups…"},
+		{"a column twice", "username,uid,UID\nana,1,2\n", `f:1: two columns stand for "uid"…`},
+		{"an open quote", "username,uid\nana,1\n\"bo,2\ncy,3\n", "f:3: a quote is not closed…"},
+		{"thousands with no quotes", "username,uid\nana,2,000,500\n", "line 2: the row has 4 cells, but the header has 2…"},
+		{"thousands that fill the empty cells", "username,uid,email,office\nana,2,000,500\n", `line 2: the number "2" is followed by "000"…`},
+		{"a row that ends before its number", "username,uid\nana\n", `line 2: the row ends before the column "uid"…`},
+		{"numbers under an unknown heading", "username,unix id\nana,2000500\n", `line 2: the column "unix id" holds a number…`},
+		{"two numbers", "kind,name,id,uid\nuser,ana,2000500,2000501\n", "line 2: the id is 2000500, but the uid is 2000501"},
+		{"an unknown kind", "kind,name\nrobot,ana\n", `line 2: the kind is "robot"…`},
+		{"no kind", "kind,name\n,ana\n", "line 2: the row does not say if it is a user or a group"},
+		{"an unknown state", "username,state\nana,locked\n", `line 2: the state is "locked"…`},
+		{"a rounded subject", "username,subject\nana,1.08E+20\n", `line 2: the subject "1.08E+20" was rounded by a spreadsheet…`},
+		{"a slipped cell is not repeated", "username,uid\nana,ana1@example.org\n", `line 2: user "ana" has no number where one belongs`},
+	})
+}
+
+func TestNumbersAsSpreadsheetsWriteThem(t *testing.T) {
+	var readings []reading
+	add := func(want string, numbers ...string) {
+		for _, n := range numbers {
+			readings = append(readings, reading{n, "username\tuid\nana\t" + n + "\n", want})
+		}
+	}
+	add("user ana 2000500", "2000500", "02000500", "2000500.0", "2000500,00", "2,000,500", "2,000,500.00", "2.000.500", "2.000.500,00",
+		"2 000 500", "2\u00a0000\u00a0500", "2\xa0000\xa0500", "2\u202f000\u202f500", "2'000'500", "20,00,500", "'2000500", `="2000500"`,
+		"2.000500E+06", "2,00050000e6")
+	for cause, numbers := range map[string][]string{
+		"has lost digits":                         {"2.00E+06", "2E+06", "2.0005E+06"},
+		"can be read as thousands or as decimals": {"2.000", "20,000"},
+		"is not a whole number":                   {"2000500.5", "-1", "0x1F", "2_000_500", "2,00,0500", "2.0005001E+06", "2000500 2000501"},
+		"is too large":                            {"99999999999999999999"},
+	} {
+		for _, n := range numbers {
+			add(`line 2: the number "`+n+`" `+cause+"…", n)
+		}
+	}
+	add(`line 2: user "ana" has no number…`, "#N/A", "#######", "NULL")
+	testReadings(t, readings)
+}
