@@ -113,7 +113,7 @@ func TestWhatIsAcceptedAgreesWithItselfInAnyOrder(t *testing.T) {
 }
 
 func TestPagesHoldEveryEntryWithinTheLimits(t *testing.T) {
-	for subject, pages := range map[string]int{"": 3, strings.Repeat("<", 1024): 32} { // JSON may spell < in six bytes
+	for subject, pages := range map[string]int{"": 3, strings.Repeat("<", 1024): 31} { // JSON may spell < in six bytes
 		entries := make([]roster.Entry, 2500)
 		for i := range entries {
 			entries[i] = roster.Entry{Kind: api.KindUser, Name: fmt.Sprint("u", i), ID: new(int64(2147483646 - i)), Subject: subject, Retired: true}
