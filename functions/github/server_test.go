@@ -86,7 +86,7 @@ func (h *hub) page(w http.ResponseWriter, r *http.Request, list []string) {
 	if links != nil {
 		w.Header().Set("Link", strings.Join(links, ", "))
 	}
-	fmt.Fprintf(w, "[%s]", strings.Join(list[min((page-1)*size, len(list)):min(page*size, len(list))], ",")) //nolint:gosec // the test's own JSON
+	fmt.Fprintf(w, "[%s]", strings.Join(list[min((page-1)*size, len(list)):min(page*size, len(list))], ","))
 }
 
 // answer replaces the answers whose path and query start with target. Headers

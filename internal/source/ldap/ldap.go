@@ -71,13 +71,9 @@ func (d *Directory) User(ctx context.Context, username string, withGroups bool) 
 		id.Name, id.Email = person.chosen(c.NameAttrs...), person.chosen(c.EmailAttr)
 		id.UID, id.GID = person.number(c.UIDAttr), person.number(c.GIDAttr)
 
-		membership += equals(c.MemberDNAttrs, person.DN)
-		for _, spelling := range person.values(c.UsernameAttr) {
-			// uid matches in any case, but memberUid does not.
-			if spelling != username && strings.EqualFold(spelling, username) {
-				membership += equals(c.MemberNameAttrs, spelling)
-			}
-		}
+		// uid matches in any case, but memberUid does not.
+		spellings := slices.DeleteFunc(person.values(c.UsernameAttr), func(s string) bool { return s == username || !strings.EqualFold(s, username) })
+		membership += equals(c.MemberNameAttrs, spellings...) + equals(c.MemberDNAttrs, person.DN)
 	}
 	if !withGroups {
 		return id, nil

@@ -51,11 +51,11 @@ func Line(groups []api.Group, warnings []api.Fault) string {
 	for _, g := range groups {
 		words = append(words, fmt.Sprintf("%s=%d", g.Name, g.ID))
 	}
-	line := fmt.Sprint(words)
+	words = []string{fmt.Sprint(words)}
 	for _, w := range warnings {
-		line += " " + w.Field + ":" + w.Code
+		words = append(words, w.Field+":"+w.Code)
 	}
-	return line
+	return strings.Join(words, " ")
 }
 
 // WantProblem fails the test unless err has the code, and says that much.
