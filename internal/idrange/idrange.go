@@ -33,6 +33,10 @@ type Range struct {
 // Contains reports whether id lies in the range.
 func (r Range) Contains(id int64) bool { return r.First <= id && id <= r.Last }
 
+// Counts reports whether next can be the range's counter: one of its numbers,
+// or the one after them once it is used up.
+func (r Range) Counts(next int64) bool { return r.First <= next && next <= r.Last+1 }
+
 // Overlaps reports whether the two ranges share a number.
 func (r Range) Overlaps(other Range) bool { return r.First <= other.Last && other.First <= r.Last }
 

@@ -74,6 +74,11 @@ func (p Profile) Username(field, name string) []api.Fault {
 	return c.faults
 }
 
+// CouldBeUsername reports whether any profile takes the name for a username.
+func CouldBeUsername(name string) bool {
+	return !strings.Contains(name, "_") && len(Public.Username("", name)) == 0 // most groups fail the quick test
+}
+
 // Group checks the name of a group other than a user's default group.
 func (p Profile) Group(field, name string) []api.Fault {
 	c := check{field: field, value: name}
@@ -98,6 +103,12 @@ func (p Profile) Group(field, name string) []api.Fault {
 		c.require(strings.Contains(letters, name[:1]), "bad_start", "must start with a letter")
 	}
 	return c.faults
+}
+
+// FitsPasswd reports whether a name that follows no known profile can stand in
+// a passwd or group file without breaking its line.
+func FitsPasswd(name string) bool {
+	return !strings.ContainsAny(name, ":,") && !strings.ContainsFunc(name, unicode.IsControl)
 }
 
 // FullName checks a person's name. Joiners and other format characters pass,

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"time"
 	"unicode/utf8"
 )
 
@@ -67,7 +68,8 @@ type Version int64
 type Doc struct {
 	Key     Key
 	Version Version
-	Data    []byte // a JSON object, or nil if the document is absent
+	Updated time.Time // when it last changed; only a store that instances share keeps this
+	Data    []byte    // a JSON object, or nil if the document is absent
 }
 
 // Exists reports whether the document is present.

@@ -170,7 +170,7 @@ func toDoc(key store.Key, doc *pb.Document) (store.Doc, error) {
 		return store.Doc{Key: key}, nil
 	}
 	data, err := toJSON(doc.GetFields())
-	return store.Doc{Key: key, Version: toVersion(doc.GetUpdateTime()), Data: data}, err
+	return store.Doc{Key: key, Version: toVersion(doc.GetUpdateTime()), Updated: doc.GetUpdateTime().AsTime(), Data: data}, err
 }
 
 func toVersion(updated *timestamppb.Timestamp) store.Version {

@@ -1,0 +1,219 @@
+package registry
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/usermeta/usermeta/api"
+	"github.com/usermeta/usermeta/internal/idrange"
+	"github.com/usermeta/usermeta/internal/rules"
+	"github.com/usermeta/usermeta/internal/txn"
+)
+
+// partSize is how many records share a commit. Logins wait behind each.
+const partSize = 500
+
+// A record is a claim of a backfill, perhaps with the number it has to get.
+type record struct {
+	claim
+	pin     *int64
+	retired bool
+	index   int // among the message's records of its kind
+}
+
+// recordsOf returns a message's records. Those with numbers come first, lowest
+// first, so that none of the others is given one of those.
+func recordsOf(m api.Backfill) []record {
+	records := make([]record, 0, len(m.Users)+len(m.Groups))
+	for i, u := range m.Users {
+		records = append(records, record{claim{api.KindUser, u.Username, u.Subject}, u.UID, u.Retired, i})
+	}
+	for i, g := range m.Groups {
+		records = append(records, record{claim{api.KindGroup, g.Name, g.Subject}, g.GID, g.Retired, i})
+	}
+	order := func(r record) int64 {
+		if r.pin == nil {
+			return math.MaxInt64
+		}
+		return *r.pin
+	}
+	slices.SortStableFunc(records, func(a, b record) int { return cmp.Compare(order(a), order(b)) })
+	return records
+}
+
+// Backfill stores a message's records and counts them on its job. Those that
+// can never succeed are refused there. After an error, the same message
+// finishes the work; only api.ErrInvalid means that it never will.
+func (r *Registry) Backfill(ctx context.Context, m api.Backfill) error {
+	records, id := recordsOf(m), identify(m)
+	for start := 0; start == 0 || start < len(records); start += partSize {
+		part := records[start:min(start+partSize, len(records))]
+		err := r.addPart(ctx, m, fmt.Sprintf("records %s %d", id, start), func(p *plan, outcome *jobPart) error {
+			changes, refusals, err := p.applyAll(part, m)
+			outcome.Applied, outcome.Refusals = len(changes)-len(refusals), refusals
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Preview tells what Backfill would do now, leaving aside the size of jumps.
+func (r *Registry) Preview(ctx context.Context, m api.Backfill) (api.Preview, error) {
+	if n := len(m.Users) + len(m.Groups); n > api.MaxNames {
+		return api.Preview{}, tooMany(n, "records")
+	}
+	m.AllowJump = true
+	records := recordsOf(m)
+	return view(ctx, r, nil, func(p *plan) (api.Preview, error) {
+		changes, refusals, err := p.applyAll(records, m)
+		preview := api.Preview{Users: make([]bool, len(m.Users)), Groups: make([]bool, len(m.Groups)), Refusals: refusals}
+		for i, rec := range records {
+			if rec.kind == api.KindUser {
+				preview.Users[rec.index] = changes[i]
+			} else {
+				preview.Groups[rec.index] = changes[i]
+			}
+		}
+		return preview, err
+	})
+}
+
+// MakeRoom raises the counters past a message's numbers, so that no login takes
+// one while the records are on their way. It passes over a number that Backfill
+// would refuse as a jump.
+func (r *Registry) MakeRoom(ctx context.Context, m api.Backfill) error {
+	records := recordsOf(m)
+	_, err := update(ctx, r, func(p *plan) (api.Empty, error) {
+		for _, rng := range r.cfg.Ranges.All() {
+			c, err := p.counter(rng)
+			if err != nil {
+				return api.Empty{}, err
+			}
+			next := c.Next
+			for _, rec := range records {
+				if rec.pin != nil && rng.Contains(*rec.pin) && *rec.pin >= next && checkJump(rng.Counter(next), *rec.pin-next, m.AllowJump) == nil {
+					next = *rec.pin + 1
+				}
+			}
+			if err := p.advance(rng, next, true); err != nil {
+				return api.Empty{}, err
+			}
+		}
+		return api.Empty{}, nil
+	})
+	return err
+}
+
+// applyAll reports for each record whether it changed the store. Its error is a
+// fault of the whole store, which an operator can mend before the next delivery.
+func (p *plan) applyAll(records []record, m api.Backfill) (changes []bool, refusals []api.Refusal, err error) {
+	err = p.open()
+	for _, r := range p.cfg.Ranges.All() {
+		_, counterErr := p.counter(r)
+		err = cmp.Or(err, counterErr)
+	}
+	changes = make([]bool, len(records))
+	for i, rec := range records {
+		refused := p.Attempt(func() (err error) {
+			changes[i], err = p.apply(rec, m)
+			return err
+		})
+		if refused != nil {
+			changes[i], refusals = false, append(refusals, refusal(rec.kind, rec.name, rec.index, refused))
+		}
+	}
+	return changes, refusals, err
+}
+
+func (p *plan) apply(rec record, m api.Backfill) (changed bool, err error) {
+	if rec.kind == api.KindGroup && rec.pin != nil && rules.CouldBeUsername(rec.name) {
+		if user := p.holder(api.KindUser, rec.name); user.ID != 0 && user.ID == *rec.pin {
+			return false, nil // the user's default group
+		}
+	}
+	if faults := rec.faults(p.cfg.Names, rec.index); len(faults) > 0 {
+		return false, api.Errorf(api.ErrInvalid, "%s", faults[0].Message)
+	}
+	v, err := p.judge(rec.claim)
+	if held := p.holder(rec.kind, rec.name); rec.retired && held.State == api.Retired && errors.Is(err, api.ErrRetired) {
+		v, err = verdict{id: held.ID}, nil
+	}
+	switch {
+	case err != nil:
+		return false, err
+	case v.id == 0:
+		return true, p.applyNew(rec, m)
+	case rec.pin != nil && *rec.pin != v.id:
+		if o := p.ownerNumbered(*rec.pin); idrange.Usable(*rec.pin) && o != nil {
+			return false, errIDTaken(o)
+		}
+		return false, api.Errorf(api.ErrNameTaken, "%s has %d, not %d, and a number never changes", rec.claim, v.id, *rec.pin)
+	case v.rename != nil && v.rename.stateOf(rec.name) == api.Reserved:
+		// An old file or a late message must not undo a rename.
+		return false, api.Errorf(api.ErrNameReserved, "%s is now called %s; correct the record, or rename it back", rec.claim, rules.Quote(v.rename.Name))
+	}
+	return v.link != nil || v.rename != nil, p.carryOut(rec.claim, v)
+}
+
+func (p *plan) applyNew(rec record, m api.Backfill) (err error) {
+	id, action := int64(0), api.ActionAllocate
+	if rec.pin == nil {
+		id, err = p.takeNumber(p.cfg.Ranges.For(rec.kind, rec.name))
+	} else {
+		id, action = *rec.pin, api.ActionPin
+		err = p.takePin(rec.kind, id, m)
+	}
+	if err != nil {
+		return err
+	}
+	o, err := p.create(rec.claim, id, action)
+	if err == nil && rec.retired {
+		err = p.retire(o)
+	}
+	return err
+}
+
+// takePin checks a number that an owner brings along.
+func (p *plan) takePin(kind api.Kind, id int64, m api.Backfill) error {
+	if !idrange.Usable(id) || idrange.System(id) {
+		return api.Errorf(api.ErrInvalid, "%d cannot be given to anyone: use %d-%d, but not 65534 or 65535", id, idrange.Min, idrange.Max)
+	}
+	if o := p.ownerNumbered(id); o != nil {
+		return errIDTaken(o)
+	}
+	if !p.cfg.Ranges.Fits(kind, id) && !m.AllowOutsideRange {
+		return api.Errorf(api.ErrInvalid, "%s; --allow-outside-range (allow_outside_range) permits that", rules.OutsideRange("", kind, id, p.cfg.Ranges).Message)
+	}
+	return p.passNumber(id, m.AllowJump)
+}
+
+func errIDTaken(o *owner) error {
+	return api.Errorf(api.ErrIDTaken, "%d belongs to %s for ever", o.ID, o)
+}
+
+// addPart stores one part of a job, unless it is there already.
+func (r *Registry) addPart(ctx context.Context, m api.Backfill, name string, fill func(*plan, *jobPart) error) error {
+	job, err := jobName(m)
+	if err != nil {
+		return err
+	}
+	key := jobPartKey(job, name)
+	_, err = update(ctx, r, func(p *plan) (api.Empty, error) {
+		if p.Want(key) != nil {
+			return api.Empty{}, nil
+		}
+		part := jobPart{Job: job, Run: m.Run, At: p.now(), Total: max(m.Total, 0)}
+		err := cmp.Or(p.open(), fill(p, &part))
+		txn.Put(p.Tx, key, part)
+		p.Then(func() { p.logRefusals(part) })
+		return api.Empty{}, err
+	})
+	return err
+}
