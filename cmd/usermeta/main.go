@@ -47,6 +47,7 @@ refusal or a finding, and 2 for a wrong command line.`,
 		SilenceUsage:      true,
 		PersistentPreRunE: a.start,
 	}
+	group(root, "The service:", serveCommand())
 	group(root, "Names and numbers:", a.validateCommand(), a.allocateCommand(), a.lookupCommand(), a.listCommand(), a.historyCommand())
 	group(root, "The life of an account:", a.renameCommand(), a.linkCommand(), a.unlinkCommand(), a.retireCommand(), a.reinstateCommand(), a.releaseCommand())
 	group(root, "Many accounts at once:", a.importCommand(), a.exportCommand(), a.backfillCommand())

@@ -43,7 +43,11 @@ func TestMain(m *testing.M) {
 // besides testscript's own:
 //
 //	exits CODE PROGRAM [ARG...]  like exec, but wants that exit code
-//	firestore                    set the store to an empty database on the emulator
+//	firestore                    set the store to an empty database on the emulator, and set PROJECT
+//	pubsub                       set the backfill topic to one on the emulator
+//	subscribe                    create that topic, which pushes to the running server
+//	hangup VARIABLE              set it to an address that hangs up on every caller
+//	certificate                  write cert.pem and key.pem for 127.0.0.1
 //	serve [FLAG...]              start `usermeta serve` on a free port, and set USERMETA_URL and ADDRESS;
 //	                             its first line is stdout, and its log is the file serve.log
 //	unserve [-kill]              stop the newest server, which must exit with 0 unless it is killed
@@ -51,26 +55,31 @@ func TestMain(m *testing.M) {
 //
 // The store is the file $WORK/usermeta.db unless a script says otherwise.
 func TestScripts(t *testing.T) {
-	testscript.Run(t, scriptParams("testdata"))
+	params := scriptParams(binary)
+	params.Dir = "testdata"
+	testscript.Run(t, params)
 }
 
-// scriptParams returns the harness for the scripts in a folder.
-func scriptParams(dir string) testscript.Params {
+// scriptParams returns the harness that tests a build of the command.
+func scriptParams(program string) testscript.Params {
 	return testscript.Params{
-		Dir: dir,
 		Setup: func(env *testscript.Env) error {
-			env.Setenv("PATH", filepath.Dir(binary)+string(os.PathListSeparator)+env.Getenv("PATH"))
+			env.Setenv("PATH", filepath.Dir(program)+string(os.PathListSeparator)+env.Getenv("PATH"))
 			env.Setenv("USERMETA_STORE", filepath.Join(env.WorkDir, "usermeta.db"))
 			env.Setenv("USERMETA_URL", "none") // the default could be a developer's own server
-			env.Values[scriptKey{}] = &script{t: env.T().(testing.TB)}
+			env.Values[scriptKey{}] = &script{t: env.T().(testing.TB), program: program}
 			return nil
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"exits":     scriptCommand(2, (*script).exits),
-			"firestore": scriptCommand(0, (*script).firestore),
-			"serve":     scriptCommand(0, (*script).serve),
-			"unserve":   scriptCommand(0, (*script).unserve),
-			"http":      scriptCommand(2, (*script).http),
+			"exits":       scriptCommand(2, (*script).exits),
+			"firestore":   scriptCommand(0, (*script).firestore),
+			"pubsub":      scriptCommand(0, (*script).pubsub),
+			"subscribe":   scriptCommand(0, (*script).subscribe),
+			"hangup":      scriptCommand(1, (*script).hangup),
+			"certificate": scriptCommand(0, (*script).certificate),
+			"serve":       scriptCommand(0, (*script).serve),
+			"unserve":     scriptCommand(0, (*script).unserve),
+			"http":        scriptCommand(2, (*script).http),
 		},
 	}
 }
@@ -79,6 +88,7 @@ func scriptParams(dir string) testscript.Params {
 type script struct {
 	*testscript.TestScript
 	t       testing.TB
+	program string
 	servers []*exec.Cmd
 }
 
@@ -106,16 +116,11 @@ func (s *script) exits(args []string) {
 	}
 }
 
-func (s *script) firestore([]string) {
-	s.Setenv("FIRESTORE_EMULATOR_HOST", emulatortest.Firestore(s.t))
-	s.Setenv("USERMETA_STORE", "firestore://"+emulatortest.Project(s.t))
-}
-
 func (s *script) serve(flags []string) {
 	logFile, err := os.Create(s.MkAbs("serve.log"))
 	s.Check(err)
 	defer logFile.Close()
-	cmd := exec.CommandContext(s.t.Context(), binary, append([]string{"serve", "--listen", "127.0.0.1:0"}, flags...)...)
+	cmd := exec.CommandContext(s.t.Context(), s.program, append([]string{"serve", "--listen", "127.0.0.1:0"}, flags...)...)
 	cmd.Dir, cmd.Stderr = s.MkAbs("."), logFile
 	cmd.Env = s.environ()
 	stdout, err := cmd.StdoutPipe()
