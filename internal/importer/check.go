@@ -18,17 +18,13 @@ func (p *Plan) checkEntries(ctx context.Context, status api.Status, entries []ro
 	if err != nil {
 		return fmt.Errorf("the service's ranges: %w", err)
 	}
-	if entries, err = p.dropStoredDefaultGroups(ctx, rules.Profile(status.Names), entries); err != nil {
-		return err
-	}
 	for i := range entries {
-		p.validate(&entries[i], rules.Profile(status.Names), ranges)
+		validate(&entries[i], rules.Profile(status.Names))
 	}
 	list := roster.Sift(entries)
-	p.System, p.Repeats = list.System, list.Repeats
-	p.DefaultGroups += list.DefaultGroups
+	p.System, p.DefaultGroups, p.Repeats = list.System, list.DefaultGroups, list.Repeats
 
-	changes, err := p.preview(ctx, "Checking", list.Accepted)
+	changes, err := p.preview(ctx, list.Accepted)
 	if err != nil {
 		return err
 	}
@@ -55,82 +51,33 @@ func (p *Plan) checkEntries(ctx context.Context, status api.Status, entries []ro
 	return p.planRaises(ranges, status.Counters, accepted, entries)
 }
 
-// validate refuses an entry that breaks the service's rules. The service would
+// validate refuses a name or subject that breaks the rules. The service would
 // too, but a row whose cells have slipped must not send it a full name.
-func (p *Plan) validate(e *roster.Entry, names rules.Profile, ranges idrange.Set) {
-	if e.ID != nil && idrange.System(*e.ID) {
-		return // it is skipped, whatever its name
-	}
+func validate(e *roster.Entry, names rules.Profile) {
 	faults := names.Name(string(e.Kind), e.Kind, e.Name)
+	switch {
+	case e.ID == nil:
+	case idrange.System(*e.ID):
+		return // it is skipped, whatever its name
+	case e.Kind == api.KindGroup && rules.CouldBeUsername(e.Name):
+		faults = nil // only the store knows if it is a user's default group
+	}
 	if e.Subject != "" {
 		faults = append(faults, rules.Subject("subject", e.Subject)...)
-	}
-	switch {
-	case e.ID == nil, ranges.Fits(e.Kind, *e.ID):
-	case !idrange.Usable(*e.ID):
-		e.Refuse(api.ErrInvalid, "%s cannot have %d; the highest number is %d", e.Owner(), *e.ID, idrange.Max)
-	case !p.opts.AllowOutsideRange:
-		fault := rules.OutsideRange(e.Owner().String(), e.Kind, *e.ID, ranges)
-		fault.Message += "; --allow-outside-range imports it"
-		faults = append(faults, fault)
 	}
 	if len(faults) > 0 {
 		e.Refuse(api.ErrInvalid, "%v", api.Invalid(faults))
 	}
 }
 
-// dropStoredDefaultGroups takes out the default groups of users who are in the
-// store but not in the files, as when group is imported after passwd.
-func (p *Plan) dropStoredDefaultGroups(ctx context.Context, names rules.Profile, entries []roster.Entry) ([]roster.Entry, error) {
-	listed := map[string]bool{}
-	for _, e := range entries {
-		if e.Kind == api.KindUser {
-			listed[e.Name] = true
-		}
-	}
-	// Ask what it would change to import each group as a user.
-	var users []roster.Entry
-	for _, e := range entries {
-		name := roster.Username(e.Name)
-		if e.Kind == api.KindGroup && e.ID != nil && !idrange.System(*e.ID) && !listed[name] && names.Username("", name) == nil {
-			users = append(users, roster.Entry{Kind: api.KindUser, Name: name, ID: e.ID})
-			listed[name] = true
-		}
-	}
-	stored, err := p.stored(ctx, users)
-	if err != nil {
-		return nil, err
-	}
-	before := len(entries)
-	entries = slices.DeleteFunc(entries, func(e roster.Entry) bool {
-		id, ok := stored[roster.Username(e.Name)]
-		return ok && e.Kind == api.KindGroup && e.ID != nil && *e.ID == id
-	})
-	p.DefaultGroups = before - len(entries)
-	return entries, nil
-}
-
-// stored returns the numbers of those users that the store already has.
-func (p *Plan) stored(ctx context.Context, users []roster.Entry) (map[string]int64, error) {
-	changes, err := p.preview(ctx, "Matching groups", users)
-	stored := map[string]int64{}
-	for _, u := range users {
-		if u.Refused == nil && !changes[u.Owner()] {
-			stored[u.Name] = *u.ID
-		}
-	}
-	return stored, err
-}
-
 // preview refuses the entries that the store would, and returns the owners
 // that it would change. No owner may come twice.
-func (p *Plan) preview(ctx context.Context, stage string, entries []roster.Entry) (map[roster.Owner]bool, error) {
+func (p *Plan) preview(ctx context.Context, entries []roster.Entry) (map[roster.Owner]bool, error) {
 	var mu sync.Mutex
 	changes := map[roster.Owner]bool{}
-	done := func(n int) { p.opts.Progress.tell(stage, n, len(entries)) }
+	done := func(n int) { p.opts.Progress.tell("Checking", n, len(entries)) }
 	err := eachPage(ctx, roster.Pages(entries), done, func(ctx context.Context, page []roster.Entry) error {
-		// The ranges are already checked.
-		preview, err := p.client.Preview(ctx, roster.Message(api.Backfill{AllowOutsideRange: true}, page))
+		preview, err := p.client.Preview(ctx, roster.Message(api.Backfill{AllowOutsideRange: p.opts.AllowOutsideRange}, page))
 		if err != nil {
 			return err
 		}
