@@ -8,6 +8,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/usermeta/usermeta/api"
 	"github.com/usermeta/usermeta/internal/registry"
@@ -17,6 +18,9 @@ import (
 	"github.com/usermeta/usermeta/internal/source/ldap"
 	"github.com/usermeta/usermeta/internal/source/oidc"
 )
+
+// sourceTimeout is the time that the issuer and LDAP have together.
+const sourceTimeout = 10 * time.Second
 
 // A Site is the sources of one deployment. It is safe for concurrent use.
 type Site struct {
@@ -55,13 +59,7 @@ func (s *Site) Close() {
 
 // Resolve returns the record of the user who is logging in.
 func (s *Site) Resolve(ctx context.Context, req api.UserInfoRequest) (api.UserInfo, error) {
-	id, err := s.claimed(ctx, req)
-	if err == nil {
-		err = source.CheckUsername(s.names, id.Username)
-	}
-	if err == nil && s.directory != nil {
-		id, err = s.withDirectory(ctx, id)
-	}
+	id, err := s.identify(ctx, req)
 	switch {
 	case err != nil:
 		return api.UserInfo{}, err
@@ -69,6 +67,20 @@ func (s *Site) Resolve(ctx context.Context, req api.UserInfoRequest) (api.UserIn
 		return s.fromPool(ctx, id)
 	}
 	return id.Record(s.names)
+}
+
+// identify returns all that the sources say of the user.
+func (s *Site) identify(ctx context.Context, req api.UserInfoRequest) (source.Identity, error) {
+	ctx, cancel := context.WithTimeout(ctx, sourceTimeout)
+	defer cancel()
+	id, err := s.claimed(ctx, req)
+	if err == nil {
+		err = source.CheckUsername(s.names, id.Username)
+	}
+	if err != nil || s.directory == nil {
+		return id, err
+	}
+	return s.withDirectory(ctx, id)
 }
 
 // claimed returns what the request itself says of the user.
