@@ -2,8 +2,9 @@
 
 locals {
   common_settings = {
-    USERMETA_NAMES  = local.names
-    USERMETA_RANGES = var.ranges
+    GOOGLE_CLOUD_PROJECT = var.project # ties a log line to its trace
+    USERMETA_NAMES       = local.names
+    USERMETA_RANGES      = var.ranges
   }
 
   store_settings = {

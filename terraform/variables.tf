@@ -135,6 +135,8 @@ variable "oidc" {
     audience       = optional(string)
     username_claim = optional(string)
     subject_claim  = optional(string)
+    name_claim     = optional(string)
+    email_claim    = optional(string)
     uid_claim      = optional(string)
     gid_claim      = optional(string)
     groups_claim   = optional(string)
@@ -177,6 +179,16 @@ variable "ldap" {
   validation {
     condition     = var.ldap == null ? true : can(regex("^ldaps?://[^@]+$", var.ldap.url))
     error_message = "ldap.url must be ldaps://HOST or ldap://HOST, with no credentials."
+  }
+
+  validation {
+    condition     = try(var.ldap.user_base_dn != null || var.site == "claims" || (var.site == "ldap" && (local.has_pool || var.oidc.uid_claim != null)), true)
+    error_message = "ldap.user_base_dn is required where people or their UIDs come from the directory."
+  }
+
+  validation {
+    condition     = try(var.ldap.group_base_dn != null || var.site == "claims" || var.oidc.groups_claim != null, true)
+    error_message = "ldap.group_base_dn is required, unless groups come from oidc.groups_claim."
   }
 
   validation {

@@ -15,6 +15,8 @@ variables {
   ldap_network  = { network = "platform", subnetwork = "functions" }
   ldap = {
     url             = "ldaps://ldap.example.org"
+    user_base_dn    = "ou=people,dc=example,dc=org"
+    group_base_dn   = "ou=groups,dc=example,dc=org"
     bind_dn         = "uid=reader,dc=example,dc=org"
     password_secret = "projects/vault/secrets/ldap"
   }

@@ -9,7 +9,7 @@ variables {
   region                = "europe-west4"
   archive               = "../dist/usermeta.zip"
   site                  = "comanage"
-  ldap                  = { url = "ldaps://ldap.example.org" }
+  ldap                  = { url = "ldaps://ldap.example.org", user_base_dn = "ou=people", group_base_dn = "ou=groups" }
   login_callers         = ["serviceAccount:login@example.org"]
   schedules             = { check = "0 4 * * *", ldap_backfill = "0 2 * * *" }
   notification_channels = ["projects/science/notificationChannels/1"]

@@ -74,11 +74,29 @@ run "comanage_with_no_directory" {
   expect_failures = [var.ldap]
 }
 
+run "a_directory_with_no_place_for_people" {
+  command = plan
+  variables {
+    site = "comanage"
+    ldap = { url = "ldaps://ldap.example.org", group_base_dn = "ou=groups" }
+  }
+  expect_failures = [var.ldap]
+}
+
+run "a_directory_with_no_place_for_groups" {
+  command = plan
+  variables {
+    site = "ldap"
+    ldap = { url = "ldaps://ldap.example.org", user_base_dn = "ou=people" }
+  }
+  expect_failures = [var.ldap]
+}
+
 run "a_directory_that_nothing_reads" {
   command = plan
   variables {
     site = "github"
-    ldap = { url = "ldaps://ldap.example.org" }
+    ldap = { url = "ldaps://ldap.example.org", user_base_dn = "ou=people", group_base_dn = "ou=groups" }
   }
   expect_failures = [var.ldap]
 }

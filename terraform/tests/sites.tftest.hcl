@@ -26,6 +26,7 @@ run "github" {
 
   assert {
     condition = google_cloudfunctions2_function.this["github"].service_config[0].environment_variables == tomap({
+      GOOGLE_CLOUD_PROJECT = "science"
       USERMETA_GITHUB_ORGS = "a,b"
       USERMETA_NAMES       = "internal"
       USERMETA_RANGES      = "dmtn-225"
@@ -44,7 +45,7 @@ run "ldap" {
 
   variables {
     site = "ldap"
-    ldap = { url = "ldaps://ldap.example.org", user_base_dn = "ou=people", overrides = { USER_CLASS = "account" } }
+    ldap = { url = "ldaps://ldap.example.org", user_base_dn = "ou=people", group_base_dn = "ou=groups", overrides = { USER_CLASS = "account" } }
   }
 
   assert {
@@ -54,13 +55,15 @@ run "ldap" {
 
   assert {
     condition = google_cloudfunctions2_function.this["userinfo"].service_config[0].environment_variables == tomap({
-      USERMETA_SITE              = "ldap"
-      USERMETA_IDS               = "source"
-      USERMETA_LDAP_URL          = "ldaps://ldap.example.org"
-      USERMETA_LDAP_USER_BASE_DN = "ou=people"
-      USERMETA_LDAP_USER_CLASS   = "account"
-      USERMETA_NAMES             = "internal"
-      USERMETA_RANGES            = "dmtn-225"
+      GOOGLE_CLOUD_PROJECT        = "science"
+      USERMETA_SITE               = "ldap"
+      USERMETA_IDS                = "source"
+      USERMETA_LDAP_URL           = "ldaps://ldap.example.org"
+      USERMETA_LDAP_USER_BASE_DN  = "ou=people"
+      USERMETA_LDAP_GROUP_BASE_DN = "ou=groups"
+      USERMETA_LDAP_USER_CLASS    = "account"
+      USERMETA_NAMES              = "internal"
+      USERMETA_RANGES             = "dmtn-225"
     })
     error_message = "Wrong settings."
   }
@@ -82,6 +85,7 @@ run "claims_with_numbers_from_the_pool" {
 
   assert {
     condition = google_cloudfunctions2_function.this["userinfo"].service_config[0].environment_variables == tomap({
+      GOOGLE_CLOUD_PROJECT         = "science"
       USERMETA_SITE                = "claims"
       USERMETA_IDS                 = "pool"
       USERMETA_OIDC_USERNAME_CLAIM = "login"
