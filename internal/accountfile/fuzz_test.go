@@ -9,6 +9,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
+	"golang.org/x/text/width"
 
 	"github.com/usermeta/usermeta/api"
 	"github.com/usermeta/usermeta/internal/accountfile"
@@ -82,7 +83,7 @@ func FuzzNumber(f *testing.F) {
 		if err != nil || len(file.Entries) != 1 || file.Entries[0].ID == nil || strings.ContainsAny(cell, "\n\r\t") {
 			return
 		}
-		shown := strings.Join(strings.FieldsFunc(cell, func(r rune) bool { return r < '0' || r > '9' }), "")
+		shown := strings.Join(strings.FieldsFunc(width.Fold.String(cell), func(r rune) bool { return r < '0' || r > '9' }), "")
 		if id := *file.Entries[0].ID; id != 0 && !strings.HasPrefix(strings.TrimLeft(shown, "0"), strconv.FormatInt(id, 10)) {
 			t.Errorf("%q was read as %d", cell, id)
 		}

@@ -175,7 +175,7 @@ func (e *ldifEntry) readGroup() {
 // readNumber reads an attribute that entries of that class must have.
 func (e *ldifEntry) readNumber(attr, class string) {
 	if e.has(attr) || e.is(attrClass, class) {
-		setID(&e.Entry, e.one(attr))
+		setID(&e.Entry, strings.ReplaceAll(e.one(attr), " ", "")) // a padded line can be folded
 	}
 }
 

@@ -187,6 +187,7 @@ func TestLDIF(t *testing.T) {
 	const dn = "dn: uid=ana,ou=people,dc=x\n"
 	testReadings(t, []reading{
 		{"a folded number", dn + "uid: ana\nuidNumber: 200\n 0123\n", "user ana 2000123"},
+		{"a folded number on padded lines", dn + "uid: ana  \nuidNumber: 200  \n 0123  \n", "user ana 2000123"},
 		{"base64", "dn:: dWlkPWFuYQ==\nuid:: YW5h\n", "user ana"},
 		{"broken base64", dn + "uid:: Y!5h\n", "line 1: uid on line 2 is not valid base64"},
 		{"a URL is never read", dn + "uid:< file:///x\n", "line 1: uid on line 2 refers to a URL, which is never read…"},

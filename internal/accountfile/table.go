@@ -26,6 +26,9 @@ func (f *File) readTable(text string, h header) error {
 			f.Skipped++
 		}
 	}
+	if h.known == 1 && f.Skipped > 1 { // as when a list with no header has a user called "user"
+		return errorAt(h.line, "this could be the header, but the %d rows above it could be accounts; remove them, or put a header first", f.Skipped)
+	}
 	text = text[h.offset:]
 	reader := newReader(text, h.separator)
 	for first := true; ; first = false {
@@ -33,6 +36,7 @@ func (f *File) readTable(text string, h header) error {
 		line += h.line - 1
 		switch {
 		case errors.Is(err, io.EOF):
+			f.dropTotals()
 			return nil
 		case err != nil:
 			return errorAt(line, "a quote is not closed at the end of its cell, so the rows cannot be told apart")
@@ -44,6 +48,29 @@ func (f *File) readTable(text string, h header) error {
 				return err
 			}
 		}
+	}
+}
+
+// totalsLabels are what a last row of sums is called.
+var totalsLabels = []string{"total", "totals", "subtotal", "sum", "summe", "gesamt", "totale", "totaal"}
+
+// dropTotals keeps a spreadsheet's last row of sums from becoming an account.
+func (f *File) dropTotals() {
+	n := len(f.Entries) - 1
+	if n < 1 || !slices.Contains(totalsLabels, strings.ToLower(f.Entries[n].Name)) {
+		return
+	}
+	var sum int64
+	for _, e := range f.Entries[:n] {
+		if e.ID != nil {
+			sum += *e.ID
+		}
+	}
+	if last := &f.Entries[n]; last.ID == nil {
+		last.Refuse(api.ErrInvalid, "this looks like a row of totals; remove it or, if it is an account, move it up")
+	} else if *last.ID == sum {
+		f.Entries = f.Entries[:n]
+		f.Skipped++
 	}
 }
 

@@ -18,6 +18,9 @@ func TestTablesAsPeopleSaveThem(t *testing.T) {
 		{"a header behind a hash", "#username,uid\nana,2000500\n", ana},
 		{"a header that comes again", "username,uid\nana,2000500\nusername,uid\nbo,\n", ana + " | user bo | skipped 1"},
 		{"a comment", "username,uid\n# old, unused\nana,2000500\n", ana + " | skipped 1"},
+		{"a row of sums", "username,uid\nana,2000500\nbo,2000501\n,\nTotal,4001001\n", ana + " | user bo 2000501 | skipped 1"},
+		{"a user called total", "username,uid\nana,2000500\ntotal,2000501\n", ana + " | user total 2000501"},
+		{"a title above names alone", "Our users\nusername\nana\n", "user ana | skipped 1"},
 		{"empty cells past the header", "username,uid\nana,2000500,,\n", ana},
 		{"LDAP's names for the columns", "uid,uidNumber,gidNumber\nana,2000500,100\n", ana + " gid=100"},
 		{"name and id that are not the account's", "id,name,username,uid\n7,Ana Roe,ana,2000500\n", ana},
@@ -34,6 +37,8 @@ func TestTablesAsPeopleSaveThem(t *testing.T) {
 func TestAmbiguousTablesNameTheLineAndTheCause(t *testing.T) {
 	testReadings(t, []reading{
 		{"users or groups", "title\nname,id\nana,2000500\n", "f:2: the header does not say if these are users or groups…"},
+		{"a row that passes for the header", "kind,id\nuser,2000500\nuser,\n", "f:3: this could be the header, but the 2 rows above it could be accounts…"},
+		{"totals or a new user", "username,uid,quota\nana,2000500,5\nTotal,,5\n", "user ana 2000500 | line 3: this looks like a row of totals…"},
 		{"a column twice", "username,uid,UID\nana,1,2\n", `f:1: two columns stand for "uid"…`},
 		{"an open quote", "username,uid\nana,1\n\"bo,2\ncy,3\n", "f:3: a quote is not closed…"},
 		{"thousands with no quotes", "username,uid\nana,2,000,500\n", "line 2: the row has 4 cells, but the header has 2…"},
@@ -58,7 +63,7 @@ func TestNumbersAsSpreadsheetsWriteThem(t *testing.T) {
 	}
 	add("user ana 2000500", "2000500", "02000500", "2000500.0", "2000500,00", "2,000,500", "2,000,500.00", "2.000.500", "2.000.500,00",
 		"2 000 500", "2\u00a0000\u00a0500", "2\xa0000\xa0500", "2\u202f000\u202f500", "2'000'500", "20,00,500", "'2000500", `="2000500"`,
-		"2.000500E+06", "2,00050000e6")
+		"2.000500E+06", "2,00050000e6", "２０００５００")
 	for cause, numbers := range map[string][]string{
 		"has lost digits":                         {"2.00E+06", "2E+06", "2.0005E+06"},
 		"can be read as thousands or as decimals": {"2.000", "20,000"},

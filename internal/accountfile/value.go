@@ -7,6 +7,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"golang.org/x/text/width"
+
 	"github.com/usermeta/usermeta/api"
 	"github.com/usermeta/usermeta/internal/roster"
 	"github.com/usermeta/usermeta/internal/rules"
@@ -30,7 +32,7 @@ func parseNumber(text string) (int64, error) {
 	if n, err := strconv.ParseUint(text, 10, 32); err == nil {
 		return int64(n), nil
 	}
-	text = strings.Trim(text, `='"`) // the ways to tell a spreadsheet that digits are text
+	text = strings.Trim(width.Fold.String(text), `='"`) // the ways to tell a spreadsheet that digits are text
 	plain, grouped := plainNumber.FindStringSubmatch(text), groupedNumber.MatchString(text)
 	var digits string
 	switch {
