@@ -96,8 +96,14 @@ func (p *plan) counter(r idrange.Range) (counterDoc, error) {
 // storedCounter reads a range's counter, and says why it cannot be used if so.
 func (p *plan) storedCounter(r idrange.Range) (c counterDoc, fault string) {
 	key := counterKey(r.Name)
-	c, exists := txn.Get[counterDoc](p.Tx, key)
+	var exists bool
+	damage := p.Attempt(func() error {
+		c, exists = txn.Get[counterDoc](p.Tx, key)
+		return nil
+	})
 	switch {
+	case damage != nil:
+		return counterDoc{}, damage.Error()
 	case !exists:
 		return c, fmt.Sprintf("%s is missing from a store that holds data", key)
 	case !r.Counts(c.Next):

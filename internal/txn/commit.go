@@ -66,7 +66,7 @@ func (c *committer) commit(batch []*request) (again []*request) {
 			f()
 		}
 	})
-	if len(tx.writes) > 0 {
+	if tx.changes() {
 		err = c.send(tx, len(batch))
 	}
 	if err == nil {
@@ -140,7 +140,7 @@ func (c *committer) merge(batch []*request) (docs snapshot, ok bool) {
 		for _, key := range r.keys {
 			doc := r.seen[key]
 			if other, ok := docs[key]; ok && other.Version != doc.Version {
-				if key.Collection != c.hot {
+				if !c.isHot(doc) || !c.isHot(other) {
 					return nil, false
 				}
 				doc = newer(doc, other)
@@ -150,7 +150,7 @@ func (c *committer) merge(batch []*request) (docs snapshot, ok bool) {
 	}
 	for key, doc := range docs {
 		if own := c.written[key]; own.Version > doc.Version {
-			if key.Collection != c.hot {
+			if !c.isHot(doc) {
 				return nil, false
 			}
 			docs[key], chained = own, true
@@ -163,6 +163,10 @@ func (c *committer) merge(batch []*request) (docs snapshot, ok bool) {
 	c.chain++
 	return docs, c.chain <= maxChain && time.Since(c.lastConflict) > contested
 }
+
+// isHot leaves out a document that is absent: it has no version to tell whether
+// that was before or after another reading.
+func (c *committer) isHot(doc store.Doc) bool { return doc.Key.Collection == c.hot && doc.Exists() }
 
 func newer(a, b store.Doc) store.Doc {
 	if a.Version > b.Version {
@@ -221,7 +225,7 @@ func (c *committer) send(tx *Tx, requests int) error {
 	}
 	written := make(snapshot, len(writes))
 	for key, doc := range c.written {
-		if key.Collection == c.hot {
+		if c.isHot(doc) {
 			written[key] = doc
 		}
 	}

@@ -78,8 +78,8 @@ func (db *DB) ask(ctx context.Context, tx *Tx) (bool, error) {
 func (db *DB) findAll(ctx context.Context, collection string, numbers []int64) (map[query]answer, error) {
 	answers := make(map[query]answer, len(numbers))
 	slices.Sort(numbers)
+	limit := min(len(numbers), 250)
 	for len(numbers) > 0 {
-		limit := min(len(numbers), 250)
 		found, err := db.numbered(ctx, query{collection, numbers[0], numbers[len(numbers)-1]}, limit)
 		if err != nil {
 			return nil, err

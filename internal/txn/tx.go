@@ -49,7 +49,10 @@ type Tx struct {
 
 // A write is the whole of a document as a plan knows it, and the patch that
 // makes it so. Both are nil for a deletion.
-type write struct{ data, patch []byte }
+type write struct {
+	data, patch []byte
+	guard       bool
+}
 
 func newTx(docs snapshot, answers map[query]answer) *Tx {
 	return &Tx{docs: docs, answers: answers, touched: map[store.Key]bool{}, unasked: map[query]bool{}, writes: map[store.Key]write{}}
@@ -130,7 +133,7 @@ func Put[T any](tx *Tx, key store.Key, doc T) {
 	if err != nil {
 		tx.Damaged(key, err.Error())
 	}
-	tx.set(key, write{data, patch})
+	tx.set(key, write{data: data, patch: patch})
 }
 
 // withNulls adds a null for each field of the struct that the JSON lacks.
@@ -153,7 +156,7 @@ func (tx *Tx) Delete(key store.Key) { tx.set(key, write{}) }
 func (tx *Tx) Guard(key store.Key) {
 	if _, written := tx.writes[key]; !written {
 		if data := tx.Want(key); data != nil {
-			tx.set(key, write{data, []byte("{}")})
+			tx.set(key, write{data: data, patch: []byte("{}"), guard: true})
 		}
 	}
 }
@@ -187,6 +190,16 @@ func (tx *Tx) Mark(key store.Key) string {
 // Then has f called once the writes are known to have landed, before any
 // caller is answered.
 func (tx *Tx) Then(f func()) { tx.landed = append(tx.landed, f) }
+
+// changes reports whether there is more to commit than guards.
+func (tx *Tx) changes() bool {
+	for _, w := range tx.writes {
+		if !w.guard {
+			return true
+		}
+	}
+	return false
+}
 
 // sorted returns the writes in the order of their keys, which keeps two
 // commits from each holding a lock that the other needs.

@@ -100,7 +100,7 @@ func Update[T any](ctx context.Context, db *DB, plan func(*Tx) (T, error)) (T, e
 
 	var deliver func()
 	askUnlessWriting := func(ctx context.Context, tx *Tx) (bool, error) {
-		if len(tx.writes) > 0 {
+		if tx.changes() {
 			return false, nil // the commit asks once for all its plans
 		}
 		return db.ask(ctx, tx)
@@ -109,7 +109,7 @@ func Update[T any](ctx context.Context, db *DB, plan func(*Tx) (T, error)) (T, e
 	if err != nil {
 		return value, err
 	}
-	if len(tx.writes) == 0 {
+	if !tx.changes() {
 		deliver()
 	} else {
 		req.seen, req.keys = tx.docs, slices.Collect(maps.Keys(tx.touched))
