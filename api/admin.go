@@ -51,7 +51,7 @@ const (
 	ActionPin       Action = "pin"       // brought its number along
 	ActionAdopt     Action = "adopt"     // was taken over from Gafaelfawr
 	ActionRename    Action = "rename"    // From is the old name
-	ActionReplace   Action = "replace"   // lost Name to another owner, and is retired for ever
+	ActionReplace   Action = "replace"   // lost Name to the number To, and is retired for ever
 	ActionLink      Action = "link"      // gained Subject
 	ActionUnlink    Action = "unlink"    // lost Subject
 	ActionRetire    Action = "retire"    // can no longer log in

@@ -180,7 +180,7 @@ func (p *plan) restore(a api.Account) (created bool, err error) {
 	}
 	err = p.checkRestorable(o, a.Subjects)
 	if stored := p.ownerNumbered(a.ID); stored != nil {
-		if !sameOwner(stored, a) {
+		if !sameOwner(stored, o, a.History) {
 			return false, errIDTaken(stored)
 		}
 		if stored.Events > 0 || len(a.History) == 0 {
@@ -209,13 +209,18 @@ func (p *plan) restore(a api.Account) (created bool, err error) {
 	return true, nil
 }
 
-// sameOwner reports whether the two started out under one name.
-func sameOwner(stored *owner, a api.Account) bool {
-	first := a.Name
-	if len(a.History) > 0 {
-		first = a.History[0].Name
+// sameOwner reports whether a stored owner and a saved one started out under
+// one name. If the stored one is only a name, the saved one has to hold that.
+func sameOwner(stored, saved *owner, history []api.Event) bool {
+	switch {
+	case stored.Kind != saved.Kind:
+		return false
+	case stored.Events == 0:
+		return saved.stateOf(stored.Name) != ""
+	case len(history) == 0:
+		return stored.First.Event.Name == saved.Name
 	}
-	return stored.Kind == a.Kind && cmp.Or(stored.First.Event.Name, stored.Name) == first
+	return stored.First.Event.Name == history[0].Name
 }
 
 // checkRestorable refuses an owner whose names or subjects are another's.

@@ -162,3 +162,14 @@ func TestTheRunbookRestoresABackupWithoutReissuingANumber(t *testing.T) {
 		restored.refuses(api.ErrRetired, "gone")
 	})
 }
+
+func TestARestoreMendsANumberThatHasLostItsDocument(t *testing.T) {
+	each(t, registry.Config{Names: rules.Internal}, func(s site) {
+		s.liveALife()
+		saved := s.backup()
+		s.patch("numbers/00-2000000", "")
+		s.restores(saved, 1, 7, nil)
+		s.equal("the backup", s.backup(), saved)
+		s.sound()
+	})
+}

@@ -39,7 +39,7 @@ type verdict struct {
 	rename *owner // or its name
 }
 
-// judge is the table of names and subjects in docs/architecture.md. It writes
+// judge is the table of names and subjects in docs/callers.md. It writes
 // nothing.
 func (p *plan) judge(c claim) (verdict, error) {
 	held := p.holder(c.kind, c.name)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/usermeta/usermeta/api"
@@ -99,7 +100,7 @@ func (p *plan) replace(h holding, heir *owner) error {
 	}
 	o.Replaced = true
 	p.freeName(o, h.Name)
-	return p.record(o, api.Event{Action: api.ActionReplace, To: heir.Name})
+	return p.record(o, api.Event{Action: api.ActionReplace, To: strconv.FormatInt(heir.ID, 10)})
 }
 
 // Link gives an owner one more subject.

@@ -70,6 +70,7 @@ func (c *committer) commit(batch []*request) (again []*request) {
 		err = c.send(tx, len(batch))
 	}
 	if err == nil {
+		c.suspects = nil
 		landed()
 		for _, deliver := range delivers {
 			deliver()
@@ -115,11 +116,10 @@ func (c *committer) decide(batch *[]*request) (tx *Tx, delivers []func(), err er
 			return tx, delivers, err
 		}
 	}
-	keys := c.suspects
+	var keys []store.Key
 	for _, r := range *batch {
 		keys = append(keys, r.keys...)
 	}
-	c.suspects = nil
 	docs, err := get(ctx, keys)
 	if err != nil {
 		return nil, nil, err
@@ -179,7 +179,7 @@ func newer(a, b store.Doc) store.Doc {
 func (c *committer) read(ctx context.Context, batch *[]*request, keys []store.Key) (snapshot, error) {
 	c.chain = 0
 	wanted := map[store.Key]bool{}
-	for _, key := range keys {
+	for _, key := range slices.Concat(keys, c.suspects) {
 		wanted[key] = true
 	}
 	for _, r := range *batch {

@@ -122,8 +122,8 @@ func Get[T any](tx *Tx, key store.Key) (doc T, exists bool) {
 }
 
 // Put stores a struct as a document. Fields that have their zero value are left
-// out or removed; stored fields that the struct lacks stay. Unless the plan has
-// read the document, it must not exist.
+// out or removed; stored fields that the struct lacks stay. A plan that must not
+// overwrite a document has to read or [Tx.Peek] it first.
 func Put[T any](tx *Tx, key store.Key, doc T) {
 	data, err := json.Marshal(&doc, json.OmitZeroStructFields(true), jsontext.AllowInvalidUTF8(true))
 	patch := data
