@@ -68,7 +68,7 @@ func call[Resp any](ctx context.Context, c *Client, r route, method string, body
 		case ctx.Err() != nil:
 			return none, ctx.Err()
 		}
-		wait := problem.RetryAfter + backoff/2 + rand.N(backoff/2) //nolint:gosec // jitter need not be secret
+		wait := problem.RetryAfter + backoff/2 + rand.N(backoff/2)
 		if attempt == c.attempts || !worthWaiting(ctx, problem, wait) {
 			return none, problem
 		}

@@ -20,7 +20,7 @@ import (
 // The variables that say where the service is and how to get in.
 const (
 	urlVariable      = "USERMETA_URL"
-	tokenVariable    = "USERMETA_TOKEN" //nolint:gosec // a variable's name, not its value
+	tokenVariable    = "USERMETA_TOKEN"
 	insecureVariable = "USERMETA_INSECURE_HTTP"
 )
 

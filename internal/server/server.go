@@ -27,8 +27,8 @@ const (
 	healthPath  = "/health"
 	openAPIPath = "/openapi.json"
 
-	// grace is how long requests get to finish at shutdown: longer than a
-	// login may take, and shorter than Kubernetes waits.
+	// grace is how long requests get to finish at shutdown: longer than an
+	// allocation may take, and shorter than Kubernetes waits.
 	grace = 20 * time.Second
 )
 
@@ -102,9 +102,11 @@ func (s *Server) Serve(ctx context.Context) error {
 	if s.http.Shutdown(ctx) != nil {
 		s.log.WarnContext(ctx, "requests were cut short; they are safe to send again", "waited", s.grace.String())
 	}
-	err := s.http.Close()
-	<-failed
-	return err
+	closeErr := s.http.Close()
+	if err := <-failed; !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
+	return closeErr
 }
 
 func handler(cfg Config, routes []httpapi.Route, metrics *Metrics, log *slog.Logger) http.Handler {

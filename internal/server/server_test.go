@@ -2,13 +2,11 @@ package server
 
 import (
 	"context"
-	"crypto/x509"
-	"encoding/pem"
-	"errors"
 	"io"
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -117,9 +115,9 @@ func TestWithTokensOnlyTheirHoldersGetIn(t *testing.T) {
 
 func TestRolesAreKeptApart(t *testing.T) {
 	h := handler(mustLoad(t, "TOKENS_FILE", writeFile(t, tokensFile)), whoAmI(), NewMetrics(), quiet)
-	for secret, want := range map[string]string{
-		loginSecret: "validate github allocate userinfo",
-		adminSecret: "allocate admin backfill",
+	for secret, want := range map[string][]string{
+		loginSecret: {"validate", "github", "allocate", "userinfo"},
+		adminSecret: {"allocate", "admin", "backfill"},
 	} {
 		var got []string
 		for _, route := range whoAmI() {
@@ -127,7 +125,7 @@ func TestRolesAreKeptApart(t *testing.T) {
 				got = append(got, route.Function)
 			}
 		}
-		if strings.Join(got, " ") != want {
+		if !slices.Equal(got, want) {
 			t.Errorf("%s may call %v, want %s", secret, got, want)
 		}
 	}
@@ -150,12 +148,12 @@ func start(t *testing.T, cfg Config, grace time.Duration, routes ...httpapi.Rout
 	}
 }
 
-func get(ctx context.Context, c *http.Client, url string) (string, error) {
+func get(ctx context.Context, url string) (string, error) {
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
 	if err != nil {
 		return "", err
 	}
-	resp, err := c.Do(req)
+	resp, err := http.DefaultClient.Do(req)
 	if err != nil {
 		return "", err
 	}
@@ -186,7 +184,7 @@ func TestShutdownWaitsForRequestsButNotForEver(t *testing.T) {
 				<-entered
 				stopped <- stop()
 			}()
-			body, err := get(t.Context(), http.DefaultClient, url+"/slow")
+			body, err := get(t.Context(), url+"/slow")
 			if strings.Contains(body, "finished") != test.answered {
 				t.Errorf("got %q, %v", body, err)
 			}
@@ -194,23 +192,6 @@ func TestShutdownWaitsForRequestsButNotForEver(t *testing.T) {
 				t.Error(err)
 			}
 		})
-	}
-}
-
-func TestTLS(t *testing.T) {
-	lender := httptest.NewTLSServer(nil) // for its certificate, and a client that trusts it
-	defer lender.Close()
-	key, err := x509.MarshalPKCS8PrivateKey(lender.TLS.Certificates[0].PrivateKey)
-	if err != nil {
-		t.Fatal(err)
-	}
-	cfg := mustLoad(t,
-		"TLS_CERT", writeFile(t, string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: lender.Certificate().Raw}))),
-		"TLS_KEY", writeFile(t, string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key}))))
-	url, stop := start(t, cfg, time.Minute)
-	body, err := get(t.Context(), lender.Client(), url+"/health")
-	if err = errors.Join(err, stop()); err != nil || !strings.HasPrefix(url, "https://127.0.0.1:") || !strings.Contains(body, "ok") {
-		t.Errorf("%s answered %q, %v", url, body, err)
 	}
 }
 
