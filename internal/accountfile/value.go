@@ -15,15 +15,15 @@ import (
 )
 
 var (
-	// 2000500, 2000500.0, 2000500,00
+	// As 2000500, 2000500.0 or 2000500,00.
 	plainNumber = regexp.MustCompile(`^(\d+)(?:[.,]0+)?$`)
-	// 2,000,500.00, 2.000.500,00, 2 000 500, 2'000'500, 20,00,500
+	// As 2,000,500.00, 2.000.500,00, 2 000 500, 2'000'500 or 20,00,500.
 	groupedNumber = regexp.MustCompile(`^(?:([1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.0+)?` +
 		`|([1-9]\d{0,2}(?:\.\d{3})+)(?:,0+)?` +
 		`|([1-9]\d{0,2}(?:[\p{Zs}'’]\d{3})+)(?:[.,]0+)?)$`)
-	// 2.000500E+06
+	// As 2.000500E+06.
 	scientificNumber = regexp.MustCompile(`^(\d)(?:[.,](\d+))?[eE]\+?(\d{1,2})$`)
-	// 1.08E+20: what a spreadsheet makes of a long ID that is all digits
+	// As 1.08E+20, which a spreadsheet makes of a long ID that is all digits.
 	roundedText = regexp.MustCompile(`^\d(?:[.,]\d+)?E\+\d\d$`)
 )
 

@@ -45,14 +45,14 @@ func TestADeliveryThatStopsAtAnyCommitIsFinishedByTheNext(t *testing.T) {
 	must(t, err)
 	for commits := int64(0); ; commits++ {
 		s := newSite(t, storetest.File(t)(), nil)
-		s.store.commitsLeft.Store(commits)
+		s.failAfter(commits)
 		if s.Handle(t.Context(), "1", data) == nil {
 			if commits < 2 {
 				t.Errorf("the message took %d commits, so no delivery stopped halfway", commits)
 			}
 			return
 		}
-		s.store.commitsLeft.Store(healthy)
+		s.mend()
 		must(t, s.Handle(t.Context(), "1", data))
 		s.wantJob("j", 1101, "- invalid")
 		s.wantNumbers(want)
@@ -113,7 +113,7 @@ func TestAMessageThatCanNeverSucceedIsAcknowledgedLoggedAndRecorded(t *testing.T
 
 func TestAMessageIsNotAcknowledgedUntilItsFailureIsRecorded(t *testing.T) {
 	s := newSite(t, storetest.File(t)(), nil)
-	s.store.commitsLeft.Store(0)
+	s.failAfter(0)
 	if s.Handle(t.Context(), "7", []byte("junk")) == nil {
 		t.Error("it was acknowledged")
 	}

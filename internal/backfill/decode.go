@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"fmt"
+	"slices"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -34,7 +35,7 @@ func decode(data []byte) (m api.Backfill, unreadable []api.Refusal, err error) {
 	m.Users, badUsers = decodeRecords[api.UserRecord](loose.Users, api.KindUser, "username")
 	m.Groups, badGroups = decodeRecords[api.GroupRecord](loose.Groups, api.KindGroup, "name")
 	// The digest keeps the same fault in two messages from being counted as one.
-	unreadable, digest := append(badUsers, badGroups...), sha256.Sum256(data)
+	unreadable, digest := slices.Concat(badUsers, badGroups), sha256.Sum256(data)
 	for i := range unreadable {
 		unreadable[i].Detail += fmt.Sprintf(" (in the message whose SHA-256 starts with %x)", digest[:6])
 	}

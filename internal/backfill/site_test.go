@@ -1,13 +1,11 @@
 package backfill_test
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -20,6 +18,7 @@ import (
 	"github.com/usermeta/usermeta/internal/registry"
 	"github.com/usermeta/usermeta/internal/settings"
 	"github.com/usermeta/usermeta/internal/store"
+	"github.com/usermeta/usermeta/internal/store/storetest"
 )
 
 func TestMain(m *testing.M) { emulatortest.Main(m) }
@@ -36,7 +35,7 @@ type site struct {
 	*backfill.Runner
 	t        *testing.T
 	registry *registry.Registry
-	store    *failingStore
+	store    *storetest.Spy
 	log      logBuffer
 }
 
@@ -44,8 +43,7 @@ func newSite(t *testing.T, db store.Store, env map[string]string) *site {
 	t.Helper()
 	config, err := settings.Load(func(name string) string { return env[name] })
 	must(t, err)
-	s := &site{t: t, store: &failingStore{Store: db}}
-	s.store.commitsLeft.Store(healthy)
+	s := &site{t: t, store: &storetest.Spy{Store: db}}
 	log := audit.TextLogger(&s.log, slog.LevelInfo)
 	s.registry = registry.New(s.store, registry.Config{Ranges: config.Ranges, Names: config.Names, Log: log})
 	s.Runner, err = backfill.New(t.Context(), config, s.registry, log)
@@ -54,19 +52,19 @@ func newSite(t *testing.T, db store.Store, env map[string]string) *site {
 	return s
 }
 
-const healthy = 1 << 40
-
-// A failingStore fails every commit after a number of them.
-type failingStore struct {
-	store.Store
-	commitsLeft atomic.Int64
+// failAfter makes the store fail every commit after that many more.
+func (s *site) failAfter(commits int64) {
+	last := s.store.Commits.Load() + commits
+	s.store.OnCommit(func(_ []store.Write, send func() error) error {
+		if s.store.Commits.Load() > last {
+			return store.ErrBroken // the registry hands this one on without trying again
+		}
+		return send()
+	})
 }
 
-func (s *failingStore) Commit(ctx context.Context, writes []store.Write) ([]store.Version, error) {
-	if s.commitsLeft.Add(-1) < 0 {
-		return nil, store.ErrBroken // the registry hands this one on without trying again
-	}
-	return s.Store.Commit(ctx, writes)
+func (s *site) mend() {
+	s.store.OnCommit(func(_ []store.Write, send func() error) error { return send() })
 }
 
 type logBuffer struct {

@@ -120,10 +120,10 @@ func TestPubSubRetriesAPassingFaultButNotJunk(t *testing.T) {
 	}
 	eventually(t, "the junk is acknowledged", func() bool { return s.acked.Load() == 1 })
 
-	s.store.commitsLeft.Store(0)
+	s.failAfter(0)
 	s.publish(`{"job":"j","users":[{"username":"ana","uid":2000500},{"username":"bo"}]}`)
 	eventually(t, "a delivery fails", func() bool { return s.failed.Load() > 0 })
-	s.store.commitsLeft.Store(healthy)
+	s.mend()
 	s.wantJob("j", 2)
 	s.wantNumbers(map[string]int64{"ana": 2000500, "bo": 2000501})
 }
@@ -132,7 +132,7 @@ func TestALastingFaultMakesADeadLetterThatCanBeSentAgain(t *testing.T) {
 	t.Parallel()
 	const message = `{"job":"j","users":[{"username":"ana","uid":2000500}]}`
 	s := newPushedSite(t, storetest.File(t)(), nil)
-	s.store.commitsLeft.Store(0)
+	s.failAfter(0)
 	s.publish(message)
 
 	var letters []*pubsubpb.ReceivedMessage
@@ -147,7 +147,7 @@ func TestALastingFaultMakesADeadLetterThatCanBeSentAgain(t *testing.T) {
 	if letter != message || s.failed.Load() < 5 || s.acked.Load() > 0 {
 		t.Fatalf("got %s after %d failed deliveries and %d acknowledged", letter, s.failed.Load(), s.acked.Load())
 	}
-	s.store.commitsLeft.Store(healthy)
+	s.mend()
 	s.publish(letter)
 	s.wantJob("j", 1)
 }

@@ -19,7 +19,7 @@ import (
 )
 
 const (
-	passwd = `# note
+	users = `# note
 root:x:0:0:root:/root:/bin/bash
 _apt:x:42:65534::/nonexistent:/usr/sbin/nologin
 nobody:x:65534:65534:nobody:/nonexistent:/usr/sbin/nologin
@@ -27,7 +27,7 @@ ana:x:2000500:2000500:Ana Roe:/home/ana:/bin/bash
 bo:x:2000100:1000100:Bo Doe:/home/bo:/bin/bash
 +::::::
 `
-	group = "root:x:0:\nana:x:2000500:\ng_astro:x:1000100:ana\n"
+	groups = "root:x:0:\nana:x:2000500:\ng_astro:x:1000100:ana\n"
 )
 
 var plain importer.Options
@@ -35,7 +35,7 @@ var plain importer.Options
 func TestAccountsKeepTheirNumbersAndASecondImportChangesNothing(t *testing.T) {
 	functionstest.EachStore(t, func(t *testing.T, env map[string]string) {
 		s := start(t, env)
-		files := []string{passwd, group, "username,uid\ncy,\nAna,\n"}
+		files := []string{users, groups, "username,uid\ncy,\nAna,\n"}
 		want := importer.Report{
 			Imported: 4, Allocated: 1, System: 4, DefaultGroups: 1, Repeats: 1, Skipped: 2,
 			Raises: []importer.Raise{{Range: "user", From: 2000000, To: 2000501}, {Range: "group", From: 1000000, To: 1000101}},
@@ -61,10 +61,10 @@ func TestAccountsKeepTheirNumbersAndASecondImportChangesNothing(t *testing.T) {
 
 func TestGroupCanBeImportedAfterPasswd(t *testing.T) {
 	s := start(t, nil)
-	s.load(plain, passwd)
+	s.load(plain, users)
 	_, err := s.Retire(t.Context(), api.Target{Kind: api.KindUser, Name: "bo"})
 	must(t, err)
-	got := s.load(plain, group+"bo:x:2000100:\ncy:x:2000101:\n")
+	got := s.load(plain, groups+"bo:x:2000100:\ncy:x:2000101:\n")
 	wantNotes(t, got.Refusals, "a:5 invalid")
 	wantEqual(t, [2]int{1, 2}, [2]int{got.Imported, got.Unchanged})
 }
@@ -169,8 +169,11 @@ func TestALoginDuringAnImportTakesNoImportedNumber(t *testing.T) {
 }
 
 func TestAnImportCutOffAtAnyRequestIsFinishedByRunningItAgain(t *testing.T) {
-	table, want := crowd(1100)
-	table, want["new"] = table+"new,\n", 2001100
+	table, want := "username,uid,subject\nnew,,\n", map[string]int64{"new": 2000100}
+	for i := range int64(100) { // with such subjects, two messages' worth
+		table += fmt.Sprintf("user%d,%d,%[1]d%[3]s\n", i, 2000000+i, strings.Repeat("<", 1000))
+		want[fmt.Sprint("user", i)] = 2000000 + i
+	}
 	source := start(t, nil)
 	source.load(plain, table)
 	for name, text := range map[string]string{"a table": table, "a backup": source.backup()} {
@@ -202,7 +205,7 @@ func TestNoFullNameOrEmailAddressLeavesTheMachine(t *testing.T) {
 		r.Body = io.NopCloser(strings.NewReader(string(body)))
 		return err == nil
 	})
-	s.load(plain, passwd, "username,uid,email\ncy,,roe@example.org\nDi Roe,2000007,\nroe@example.org,,\n")
+	s.load(plain, users, "username,uid,email\ncy,,roe@example.org\nDi Roe,2000007,\nroe@example.org,,\n")
 	if requests.Load() == 0 {
 		t.Error("the proxy saw nothing")
 	}

@@ -98,7 +98,7 @@ func TestABackupIsCheckedBeforeAnythingIsWritten(t *testing.T) {
 		}
 	})
 	t.Run("for other files beside it", func(t *testing.T) {
-		if _, err := start(t, nil).check(plain, passwd, backup); err == nil || !strings.Contains(err.Error(), "b is a backup") {
+		if _, err := start(t, nil).check(plain, users, backup); err == nil || !strings.Contains(err.Error(), "b is a backup") {
 			t.Errorf("got %v", err)
 		}
 	})
