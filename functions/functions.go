@@ -128,7 +128,7 @@ func (set *Set) Ready(ctx context.Context) error {
 	if set.Registry == nil {
 		return nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
+	ctx, cancel := context.WithTimeout(ctx, 15*time.Second) // an emulator's first answer can be slow
 	defer cancel()
 	err := set.Registry.Verify(ctx)
 	if errors.Is(err, api.ErrUnavailable) {

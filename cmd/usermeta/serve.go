@@ -12,7 +12,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/usermeta/usermeta/api"
 	"github.com/usermeta/usermeta/functions"
 	"github.com/usermeta/usermeta/internal/audit"
 	"github.com/usermeta/usermeta/internal/registry"
@@ -77,7 +76,7 @@ func serve(ctx context.Context, getenv func(string) string) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, set.Close()) }()
-	if err := awaitStore(ctx, set); err != nil {
+	if err := set.Ready(ctx); err != nil {
 		return err
 	}
 	metrics.Watch(set.Registry)
@@ -94,17 +93,6 @@ func serve(ctx context.Context, getenv func(string) string) (err error) {
 		log.WarnContext(ctx, "this variable is not a setting; check its spelling", "variable", name)
 	}
 	return srv.Serve(ctx)
-}
-
-// awaitStore gives the store three chances, as one that has only just started
-// can be slow with its first answer.
-func awaitStore(ctx context.Context, set *functions.Set) (err error) {
-	for range 3 {
-		if err = set.Ready(ctx); !errors.Is(err, api.ErrUnavailable) {
-			break
-		}
-	}
-	return err
 }
 
 func newLogger(format string, level slog.Level) (*slog.Logger, error) {
