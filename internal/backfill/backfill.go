@@ -71,7 +71,7 @@ func (r *Runner) Submit(ctx context.Context, m api.Backfill) (api.JobRef, error)
 	switch {
 	case err != nil:
 	case m.Source == "":
-		err = r.fanOut(ctx, m, entries, entries)
+		err = r.fanOut(ctx, m, entries, numbersOf(entries))
 	case r.topic == nil:
 		err = r.readDirectory(ctx, m)
 	default:
@@ -121,8 +121,8 @@ func check(m api.Backfill, records int) error {
 // fanOut sends the entries in messages of bounded size. First it raises the
 // counters past every number in use, so that neither a login nor an earlier
 // message takes one that is still on its way.
-func (r *Runner) fanOut(ctx context.Context, header api.Backfill, entries, inUse []roster.Entry) error {
-	if err := r.registry.MakeRoom(ctx, roster.Message(header, inUse)); err != nil {
+func (r *Runner) fanOut(ctx context.Context, header api.Backfill, entries []roster.Entry, inUse []int64) error {
+	if err := r.registry.MakeRoom(ctx, inUse, header.AllowJump); err != nil {
 		return err
 	}
 	if len(entries) == 0 {
@@ -134,6 +134,15 @@ func (r *Runner) fanOut(ctx context.Context, header api.Backfill, entries, inUse
 		}
 	}
 	return nil
+}
+
+func numbersOf(entries []roster.Entry) (numbers []int64) {
+	for _, e := range entries {
+		if e.ID != nil {
+			numbers = append(numbers, *e.ID)
+		}
+	}
+	return numbers
 }
 
 func (r *Runner) send(ctx context.Context, m api.Backfill) error {

@@ -3,7 +3,6 @@ package backfill
 import (
 	"context"
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/usermeta/usermeta/api"
@@ -22,12 +21,16 @@ func (e directoryError) Unwrap() error { return e.error }
 // whether two entries contradict each other.
 func (r *Runner) readDirectory(ctx context.Context, m api.Backfill) error {
 	m.Source, m.Run = "", time.Now().UTC().Format("20060102T150405.000000000Z")
-	entries, err := r.everyone(ctx)
-	if errors.Is(err, api.ErrNotConfigured) || errors.Is(err, api.ErrMisconfigured) {
+	listing, err := r.everyone(ctx)
+	if errors.Is(err, api.ErrNotConfigured) || errors.Is(err, api.ErrMisconfigured) || errors.Is(err, ldap.ErrLimit) {
 		return directoryError{err}
 	}
 	if err != nil {
 		return err
+	}
+	entries := roster.Entries(api.Backfill{Users: listing.Users, Groups: listing.Groups})
+	for _, u := range listing.Unreadable {
+		entries = append(entries, roster.Entry{Kind: u.Kind, Name: u.Name, Refused: api.Errorf(u.Code, "%s", u.Detail)})
 	}
 	list := roster.Sift(entries)
 	m.Total = len(list.Accepted) + len(list.Refused)
@@ -36,7 +39,7 @@ func (r *Runner) readDirectory(ctx context.Context, m api.Backfill) error {
 
 	roster.SortByNumber(list.Accepted)
 	// The number of a refused entry is on disk too.
-	if err := r.fanOut(ctx, m, list.Accepted, slices.Concat(list.Accepted, list.Refused)); err != nil || len(list.Refused) == 0 {
+	if err := r.fanOut(ctx, m, list.Accepted, listing.Numbers); err != nil || len(list.Refused) == 0 {
 		return err
 	}
 	refusals := make([]api.Refusal, len(list.Refused))
@@ -46,22 +49,14 @@ func (r *Runner) readDirectory(ctx context.Context, m api.Backfill) error {
 	return r.registry.RefuseRecords(ctx, m, refusals)
 }
 
-func (r *Runner) everyone(ctx context.Context) ([]roster.Entry, error) {
+func (r *Runner) everyone(ctx context.Context) (ldap.Listing, error) {
 	if r.ldap == nil {
-		return nil, api.Errorf(api.ErrNotConfigured, "there is no directory to read; set USERMETA_LDAP_URL where the backfill function runs")
+		return ldap.Listing{}, api.Errorf(api.ErrNotConfigured, "there is no directory to read; set USERMETA_LDAP_URL where the backfill function runs")
 	}
 	directory, err := ldap.Open(*r.ldap)
 	if err != nil {
-		return nil, err
+		return ldap.Listing{}, err
 	}
 	defer directory.Close()
-	listing, err := directory.Everyone(ctx)
-	if err != nil {
-		return nil, err
-	}
-	entries := roster.Entries(api.Backfill{Users: listing.Users, Groups: listing.Groups})
-	for _, u := range listing.Unreadable {
-		entries = append(entries, roster.Entry{Kind: u.Kind, Name: u.Name, Refused: api.Errorf(u.Code, "%s", u.Detail)})
-	}
-	return entries, nil
+	return directory.Everyone(ctx)
 }

@@ -46,6 +46,17 @@ func TestADirectoryKeepsItsNumbers(t *testing.T) {
 	}
 }
 
+func TestNoNumberThatADirectoryHasIsAllocated(t *testing.T) {
+	namesake := strings.NewReplacer("dn: uid=ana", "dn: cn=Some One", "gidNumber: 100", "gidNumber: 1000900").Replace(posixAccount("ana", 2000900))
+	s := newSite(t, storetest.File(t)(), ldaptest.Start(t, ldaptest.RFC2307, namesake).Env("ldap"))
+	must(t, s.Handle(t.Context(), "1", readLDAP))
+	status, err := s.registry.Status(t.Context(), api.Empty{})
+	must(t, err)
+	if user, group := status.Counters[0].Next, status.Counters[1].Next; user != 2000901 || group != 1000901 {
+		t.Errorf("the counters are at %d and %d", user, group)
+	}
+}
+
 func TestADirectoryWithNoNumbersGetsThemFromThePool(t *testing.T) {
 	server := ldaptest.Start(t, ldaptest.COmanage)
 	s := newSite(t, storetest.File(t)(), server.Env("comanage"))
@@ -66,10 +77,11 @@ func TestADirectoryThatFails(t *testing.T) {
 		env["USERMETA_LDAP_BIND_DN"], env["USERMETA_LDAP_PASSWORD"] = bindDN, password
 		return newSite(t, storetest.File(t)(), env)
 	}
-	t.Run("with a short list stores none of it", func(t *testing.T) {
+	t.Run("with a short list stores none of it, and is not asked again", func(t *testing.T) {
 		s := site(t, "", "")
-		if err := s.Handle(t.Context(), "1", readLDAP); err == nil || !strings.Contains(err.Error(), "size limit") {
-			t.Errorf("got %v", err)
+		must(t, s.Handle(t.Context(), "1", readLDAP))
+		if job := s.job("j"); len(job.Failures) != 1 || !strings.Contains(job.Failures[0], "size limit") {
+			t.Errorf("got %+v", job)
 		}
 		s.wantNumbers(map[string]int64{})
 	})

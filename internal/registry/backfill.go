@@ -85,11 +85,11 @@ func (r *Registry) Preview(ctx context.Context, m api.Backfill) (api.Preview, er
 	})
 }
 
-// MakeRoom raises the counters past a message's numbers, so that no login takes
-// one while the records are on their way. It passes over a number that Backfill
-// would refuse as a jump.
-func (r *Registry) MakeRoom(ctx context.Context, m api.Backfill) error {
-	records := recordsOf(m)
+// MakeRoom raises the counters past numbers that are in use elsewhere, so that
+// no login takes one while its record is on the way. It passes over a number
+// that Backfill would refuse as a jump.
+func (r *Registry) MakeRoom(ctx context.Context, inUse []int64, allowJump bool) error {
+	inUse = slices.Sorted(slices.Values(inUse))
 	_, err := update(ctx, r, func(p *plan) (api.Empty, error) {
 		for _, rng := range r.cfg.Ranges.All() {
 			c, err := p.counter(rng)
@@ -97,9 +97,9 @@ func (r *Registry) MakeRoom(ctx context.Context, m api.Backfill) error {
 				return api.Empty{}, err
 			}
 			next := c.Next
-			for _, rec := range records {
-				if rec.pin != nil && rng.Contains(*rec.pin) && *rec.pin >= next && checkJump(rng.Counter(next), *rec.pin-next, m.AllowJump) == nil {
-					next = *rec.pin + 1
+			for _, id := range inUse {
+				if rng.Contains(id) && id >= next && checkJump(rng.Counter(next), id-next, allowJump) == nil {
+					next = id + 1
 				}
 			}
 			if err := p.advance(rng, next, true); err != nil {

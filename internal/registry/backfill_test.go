@@ -70,7 +70,7 @@ func TestAHalfFinishedOrRepeatedMessageCountsOnce(t *testing.T) {
 		m.Users = append(m.Users, pinned(fmt.Sprint("u", n), firstUID+2*n))
 	}
 	each(t, registry.Config{}, func(s site) {
-		s.ok(nil, s.MakeRoom(s.Context(), m))
+		s.ok(nil, s.MakeRoom(s.Context(), []int64{firstUID + 2398, 2_000_000_000, firstUID, 5000}, false))
 		s.gets("login", firstUID+2399)
 		s.spy.OnNextCommit(func(_ []store.Write, send func() error) error {
 			s.spy.OnCommit(func([]store.Write, func() error) error {

@@ -17,13 +17,14 @@ type Listing struct {
 	Users      []api.UserRecord
 	Groups     []api.GroupRecord
 	Unreadable []api.Refusal // entries that make no record without a guess
+	Numbers    []int64       // every UID and GID that any entry has, in order
 }
 
 // Everyone lists all people who have a username, and all groups but COmanage's
 // own and users' default groups.
 func (d *Directory) Everyone(ctx context.Context) (Listing, error) {
 	c := d.config
-	people, err := d.search(ctx, c.UserBase, c.UserClass, "("+c.UsernameAttr+"=*)", c.UsernameAttr, c.SubjectAttr, c.UIDAttr)
+	people, err := d.search(ctx, c.UserBase, c.UserClass, "("+c.UsernameAttr+"=*)", c.UsernameAttr, c.SubjectAttr, c.UIDAttr, c.GIDAttr)
 	if err != nil {
 		return Listing{}, err
 	}
@@ -33,6 +34,7 @@ func (d *Directory) Everyone(ctx context.Context) (Listing, error) {
 	}
 	var l Listing
 	l.addGroups(groups, l.addPeople(c, people))
+	l.Numbers = numbersOf(c, people, groups)
 	slices.SortFunc(l.Users, func(a, b api.UserRecord) int { return cmp.Compare(a.Username, b.Username) })
 	slices.SortFunc(l.Groups, func(a, b api.GroupRecord) int { return cmp.Compare(a.Name, b.Name) })
 	slices.SortFunc(l.Unreadable, func(a, b api.Refusal) int {
@@ -42,6 +44,24 @@ func (d *Directory) Everyone(ctx context.Context) (Listing, error) {
 		l.Unreadable[i].Index = i
 	}
 	return l, nil
+}
+
+func numbersOf(c Config, people []entry, groups []source.Group) (all []int64) {
+	add := func(n source.Number) {
+		if id, faults := n.Parse(""); faults == nil {
+			all = append(all, id)
+		}
+	}
+	for _, e := range people {
+		for _, value := range slices.Concat(e.values(c.UIDAttr), e.values(c.GIDAttr)) {
+			add(source.Number(value))
+		}
+	}
+	for _, g := range groups {
+		add(g.GID)
+	}
+	slices.Sort(all)
+	return slices.Compact(all)
 }
 
 // addPeople returns the people's default groups.

@@ -23,8 +23,9 @@ func TestEveryone(t *testing.T) {
 			Groups: []api.GroupRecord{{Name: "g_astro"}, {Name: "g_data"}},
 		}},
 		"POSIX entries are pinned, and a default group is no group of its own": {"ldap", ldaptest.RFC2307, ldap.Listing{
-			Users:  []api.UserRecord{{Username: "ana", UID: new(int64(2000123))}, {Username: "bo", UID: new(int64(2000124))}},
-			Groups: []api.GroupRecord{{Name: "astro", GID: new(int64(1000100))}, {Name: "data", GID: new(int64(1000200))}, {Name: "staff", GID: new(int64(1000300))}},
+			Users:   []api.UserRecord{{Username: "ana", UID: new(int64(2000123))}, {Username: "bo", UID: new(int64(2000124))}},
+			Groups:  []api.GroupRecord{{Name: "astro", GID: new(int64(1000100))}, {Name: "data", GID: new(int64(1000200))}, {Name: "staff", GID: new(int64(1000300))}},
+			Numbers: []int64{1000100, 1000200, 1000300, 2000123, 2000124},
 		}},
 		"of two usernames the one in the DN counts, in lower case": {"ldap", account("uid=Zed", "uid: abe", "uid: Zed"), ldap.Listing{
 			Users: []api.UserRecord{{Username: "zed"}},

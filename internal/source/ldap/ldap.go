@@ -7,6 +7,8 @@ package ldap
 import (
 	"context"
 	"crypto/x509"
+	"errors"
+	"fmt"
 	"net/url"
 	"slices"
 	"strings"
@@ -197,7 +199,11 @@ func (d *Directory) problem(ctx context.Context, base string, err error) error {
 	case goldap.IsErrorAnyOf(err, goldap.LDAPResultNoSuchObject):
 		return api.Errorf(api.ErrMisconfigured, "LDAP at %s shows no %q; check the base DN, and that USERMETA_LDAP_BIND_DN may read it", host, base)
 	case goldap.IsErrorAnyOf(err, goldap.LDAPResultSizeLimitExceeded, goldap.LDAPResultAdminLimitExceeded):
-		return api.Errorf(api.ErrUpstreamFailed, "LDAP at %s cut the search of %q short; raise the server's size limit for USERMETA_LDAP_BIND_DN", host, base)
+		return fmt.Errorf("%w: %w", ErrLimit, api.Errorf(api.ErrUpstreamFailed,
+			"LDAP at %s cut the search of %q short; raise the server's size limit for USERMETA_LDAP_BIND_DN", host, base))
 	}
 	return api.Errorf(api.ErrUpstreamFailed, "LDAP at %s failed: %v", host, err)
 }
+
+// ErrLimit marks a search that the server will cut short again if it is repeated.
+var ErrLimit = errors.New("too many entries")
