@@ -9,6 +9,7 @@ import (
 
 	"github.com/usermeta/usermeta/emulator"
 	"github.com/usermeta/usermeta/emulator/emulatortest"
+	"github.com/usermeta/usermeta/internal/source/ldap/ldaptest"
 )
 
 // The script commands that set up a server's surroundings.
@@ -34,6 +35,12 @@ func (s *script) pubsub([]string) {
 func (s *script) subscribe([]string) {
 	endpoint := s.Getenv("USERMETA_URL") + "/" + s.Getenv("USERMETA_BACKFILL_TOPIC")
 	s.Check(emulator.CreatePushTopic(s.t.Context(), emulatortest.PubSub(s.t), s.project(), "backfill", endpoint))
+}
+
+func (s *script) slapd([]string) {
+	for name, value := range ldaptest.Start(s.t, ldaptest.RFC2307).Env("ldap") {
+		s.Setenv(name, value)
+	}
 }
 
 func (s *script) hangup(args []string) {

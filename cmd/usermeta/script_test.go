@@ -46,6 +46,7 @@ func TestMain(m *testing.M) {
 //	firestore                    set the store to an empty database on the emulator, and set PROJECT
 //	pubsub                       set the backfill topic to one on the emulator
 //	subscribe                    create that topic, which pushes to the running server
+//	slapd                        start a directory of POSIX accounts, and set the site to read it
 //	hangup VARIABLE              set it to an address that hangs up on every caller
 //	certificate                  write cert.pem and key.pem for 127.0.0.1
 //	serve [FLAG...]              start `usermeta serve` on a free port, and set USERMETA_URL and ADDRESS;
@@ -75,6 +76,7 @@ func scriptParams(program string) testscript.Params {
 			"firestore":   scriptCommand(0, (*script).firestore),
 			"pubsub":      scriptCommand(0, (*script).pubsub),
 			"subscribe":   scriptCommand(0, (*script).subscribe),
+			"slapd":       scriptCommand(0, (*script).slapd),
 			"hangup":      scriptCommand(1, (*script).hangup),
 			"certificate": scriptCommand(0, (*script).certificate),
 			"serve":       scriptCommand(0, (*script).serve),
