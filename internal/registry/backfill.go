@@ -168,7 +168,7 @@ func (p *plan) applyNew(rec record, m api.Backfill) (err error) {
 		id, err = p.takeNumber(p.cfg.Ranges.For(rec.kind, rec.name))
 	} else {
 		id, action = *rec.pin, api.ActionPin
-		err = p.takePin(rec.kind, id, m)
+		err = p.takePin(rec.claim, id, m)
 	}
 	if err != nil {
 		return err
@@ -181,15 +181,17 @@ func (p *plan) applyNew(rec record, m api.Backfill) (err error) {
 }
 
 // takePin checks a number that an owner brings along.
-func (p *plan) takePin(kind api.Kind, id int64, m api.Backfill) error {
+func (p *plan) takePin(c claim, id int64, m api.Backfill) error {
 	if !idrange.Usable(id) || idrange.System(id) {
 		return api.Errorf(api.ErrInvalid, "%d cannot be given to anyone: use %d-%d, but not 65534 or 65535", id, idrange.Min, idrange.Max)
 	}
-	if o := p.ownerNumbered(id); o != nil {
+	// The search is newer than the documents, so it can find this very record
+	// as another delivery has just stored it. The commit then has a conflict.
+	if o := p.ownerNumbered(id); o != nil && (o.Events > 0 || o.Kind != c.kind || o.Name != c.name) {
 		return errIDTaken(o)
 	}
-	if !p.cfg.Ranges.Fits(kind, id) && !m.AllowOutsideRange {
-		return api.Errorf(api.ErrInvalid, "%s; --allow-outside-range (allow_outside_range) permits that", rules.OutsideRange("", kind, id, p.cfg.Ranges).Message)
+	if !p.cfg.Ranges.Fits(c.kind, id) && !m.AllowOutsideRange {
+		return api.Errorf(api.ErrInvalid, "%s; --allow-outside-range (allow_outside_range) permits that", rules.OutsideRange("", c.kind, id, p.cfg.Ranges).Message)
 	}
 	return p.passNumber(id, m.AllowJump)
 }

@@ -1,7 +1,11 @@
 package registry_test
 
 import (
+	"context"
 	"fmt"
+	"slices"
+	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -116,5 +120,39 @@ func TestAFaultOfTheStoreRefusesNoRecord(t *testing.T) {
 		s.patch("counters/uid", "")
 		m := api.Backfill{Job: "j", Users: []api.UserRecord{{Username: "bo"}}}
 		s.writesNothing(func() { s.fails(api.ErrMisconfigured, "missing")(nil, s.Backfill(s.Context(), m)) })
+	})
+}
+
+// A racedStore lets something happen before each search.
+type racedStore struct {
+	store.Store
+	race func()
+}
+
+func (r racedStore) Numbered(ctx context.Context, collection string, first, last int64, limit int) ([]store.Doc, error) {
+	r.race()
+	return r.Store.Numbered(ctx, collection, first, last, limit)
+}
+
+func TestARecordThatAnotherJobHasJustStoredIsNotRefused(t *testing.T) {
+	each(t, registry.Config{}, func(s site) {
+		records := []api.UserRecord{pinned("ana", 2000500)}
+		s.ok(nil, s.MakeRoom(s.Context(), []int64{2000500}, false))
+		var first error
+		race := sync.OnceFunc(func() { first = s.Backfill(s.Context(), api.Backfill{Job: "first", Users: records}) })
+		slow := registry.New(racedStore{s.raw, race}, registry.Config{})
+		s.ok(nil, slow.Backfill(s.Context(), api.Backfill{Job: "second", Users: records}))
+		s.ok(nil, first)
+		s.equal("applied", []int{s.job("first").Applied, s.job("second").Applied}, []int{1, 1})
+	})
+}
+
+func TestTheRefusalsOfOneCommitFitInADocument(t *testing.T) {
+	each(t, registry.Config{}, func(s site) {
+		long := strings.Repeat("\U0001D11E", 1000)
+		refusals := slices.Repeat([]api.Refusal{{Kind: user, Name: "x" + long, Code: api.ErrInvalid, Detail: long}}, 500)
+		s.ok(nil, s.RefuseRecords(s.Context(), api.Backfill{Job: "j"}, refusals))
+		job := s.job("j")
+		s.equal("refused, and the bytes kept", []int{job.Refused, len(job.Refusals[0].Name), len(job.Refusals[0].Detail)}, []int{500, 297, 1000})
 	})
 }

@@ -90,6 +90,17 @@ func TestARestoreTakesNothingFromAnOwner(t *testing.T) {
 	})
 }
 
+func TestALaterBackupIsNotTakenForOneThatIsRestoredAlready(t *testing.T) {
+	each(t, registry.Config{}, func(s site) {
+		s.allocate("ana", "bo")
+		earlier, to := s.backup(), s.elsewhere(registry.Config{})
+		to.restores(earlier, 2, 0, nil)
+		s.ok(s.link("ana", "1"))
+		to.restores(s.backup(), 0, 1, map[string]api.Code{"ana": "conflict"})
+		s.restores(earlier, 0, 2, nil)
+	})
+}
+
 func TestAnExportHasGafaelfawrsNamesToo(t *testing.T) {
 	each(t, gafaelfawr, func(s site) {
 		s.fillAsGafaelfawr()

@@ -42,7 +42,7 @@ func (r *Registry) RefuseRecords(ctx context.Context, m api.Backfill, refusals [
 		n++
 		err := r.addPart(ctx, m, fmt.Sprintf("refusals %s %d %s", identify(chunk), n, m.Run), func(_ *plan, part *jobPart) error {
 			for _, f := range chunk {
-				part.Refusals = append(part.Refusals, refusal(f.Kind, f.Name, f.Index, api.Errorf(f.Code, "%.1000s", f.Detail)))
+				part.Refusals = append(part.Refusals, refusal(f.Kind, f.Name, f.Index, api.Errorf(f.Code, "%s", f.Detail)))
 			}
 			return nil
 		})
@@ -56,7 +56,7 @@ func (r *Registry) RefuseRecords(ctx context.Context, m api.Backfill, refusals [
 // DropMessage records on a job why one of its messages can never succeed.
 func (r *Registry) DropMessage(ctx context.Context, job, messageID, reason string) error {
 	return r.addPart(ctx, api.Backfill{Job: job}, "dropped "+messageID+" "+reason, func(_ *plan, part *jobPart) error {
-		part.Failure = fmt.Sprintf("%.1000s", reason)
+		part.Failure = clip(reason, maxDetail)
 		return nil
 	})
 }

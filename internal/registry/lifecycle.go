@@ -86,7 +86,9 @@ func (r *Registry) Rename(ctx context.Context, req api.RenameRequest) (api.Chang
 	})
 }
 
-// replace retires the holder of a name for ever, and frees the name for its heir.
+// replace retires the holder of a name for ever, and frees the name for its
+// heir. An active holder is the heir under a second number, which a cache may
+// go on giving for a while. A retired one may be someone else.
 func (p *plan) replace(h holding, heir *owner) error {
 	o, err := p.ownerOf(h)
 	if err == nil {
@@ -97,6 +99,8 @@ func (p *plan) replace(h holding, heir *owner) error {
 	}
 	if o.State == api.Active {
 		o.State, o.Since = api.Retired, p.now()
+	} else if err := p.checkForgotten(h.Kind, h.Name, o.Since); err != nil {
+		return err
 	}
 	o.Replaced = true
 	p.freeName(o, h.Name)
@@ -222,14 +226,8 @@ func (r *Registry) Release(ctx context.Context, req api.Target) (api.Change, err
 		} else if o.State == api.Active {
 			return api.Errorf(api.ErrConflict, "%s is in use; retire or rename it first", o)
 		}
-		// A commit lands some time after it is planned, and until then the
-		// name's number may still have gone into a cache.
-		if landed := p.Updated(nameKey(req.Kind, req.Name)); landed.After(since) {
-			since = landed
-		}
-		if wait := since.Add(p.cfg.CacheTTL).Sub(p.cfg.Now()); p.cfg.CacheTTL > 0 && wait >= 0 {
-			return api.Errorf(api.ErrConflict, "an instance may still have %s in its cache (USERMETA_CACHE_TTL is %s); release it in %s",
-				label(req.Kind, req.Name), p.cfg.CacheTTL, wait.Truncate(time.Second)+time.Second)
+		if err := p.checkForgotten(req.Kind, req.Name, since); err != nil {
+			return err
 		}
 		p.freeName(o, req.Name)
 		return p.record(o, api.Event{Action: api.ActionRelease, Name: req.Name})
@@ -238,6 +236,21 @@ func (r *Registry) Release(ctx context.Context, req api.Target) (api.Change, err
 		return r.releasedBefore(ctx, req, err)
 	}
 	return change, err
+}
+
+// checkForgotten refuses to pass on a name that went out of use so lately that
+// a cache could give its old number to its next holder.
+func (p *plan) checkForgotten(kind api.Kind, name string, since time.Time) error {
+	// A commit lands some time after it is planned, and until then the name's
+	// number may still have gone into a cache.
+	if landed := p.Updated(nameKey(kind, name)); landed.After(since) {
+		since = landed
+	}
+	if wait := since.Add(p.cfg.CacheTTL).Sub(p.cfg.Now()); p.cfg.CacheTTL > 0 && wait >= 0 {
+		return api.Errorf(api.ErrConflict, "an instance may still have %s in its cache (USERMETA_CACHE_TTL is %s); try again in %s",
+			label(kind, name), p.cfg.CacheTTL, wait.Truncate(time.Second)+time.Second)
+	}
+	return nil
 }
 
 // releasedBefore answers a release that is repeated.

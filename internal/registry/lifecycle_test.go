@@ -117,6 +117,7 @@ func TestANameIsReleasedOnlyOnceNoCacheCanHoldIt(t *testing.T) {
 		s.allocate("ana", "bo")
 		s.ok(s.retire("ana"))
 		s.ok(s.rename("bo", "bo-b", false))
+		s.fails(api.ErrConflict, "USERMETA_CACHE_TTL")(s.rename("bo-b", "ana", true))
 		for _, name := range []string{"ana", "bo"} {
 			skew = 50 * time.Minute
 			s.fails(api.ErrConflict, "USERMETA_CACHE_TTL")(s.release(name))

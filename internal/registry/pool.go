@@ -122,11 +122,12 @@ func (p *plan) resize(ranges idrange.Set) (api.Status, error) {
 				return c, api.Errorf(api.ErrConflict, "the %s range %s takes in %s, which the %s range has used", r.Name, r, used, used.Name)
 			}
 		}
-		if c.Next < r.First {
+		next, err := p.pastPins(r, left)
+		if c.Next < next {
 			p.Want(counterKey(r.Name))
-			p.setCounter(r, c, r.First)
+			p.setCounter(r, c, next)
 		}
-		return counterDoc{Next: left.First}, nil
+		return counterDoc{Next: next}, err
 	})
 	if err == nil && ranges != old {
 		pool.Ranges = ranges.String()
@@ -134,6 +135,21 @@ func (p *plan) resize(ranges idrange.Set) (api.Status, error) {
 		p.recordPool(api.Event{Action: api.ActionResize, From: old.String(), To: ranges.String()})
 	}
 	return status, err
+}
+
+// pastPins returns where a resized range goes on. What is left of it may take
+// in numbers that were imported while they lay outside the ranges.
+func (p *plan) pastPins(r, left idrange.Range) (next int64, err error) {
+	if left.First > left.Last {
+		return left.First, nil
+	}
+	_, uid := p.Highest(users, left.First, left.Last)
+	_, gid := p.Highest(groups, left.First, left.Last)
+	pinned := max(uid, gid, left.First-1)
+	if idrange.IsJump(pinned-left.First, r.Counter(left.First).Left) {
+		return 0, api.Errorf(api.ErrConflict, "the %s range %s takes in %d, which is in use, and passing that would burn most of it; choose numbers that are free", r.Name, r, pinned)
+	}
+	return pinned + 1, nil
 }
 
 // spent returns all that may have been given out, under today's ranges and

@@ -9,6 +9,7 @@ import (
 	"github.com/usermeta/usermeta/api"
 	"github.com/usermeta/usermeta/internal/audit"
 	"github.com/usermeta/usermeta/internal/registry"
+	"github.com/usermeta/usermeta/internal/store"
 )
 
 func TestAdvanceRaisesACounterAndNeverLowersIt(t *testing.T) {
@@ -69,5 +70,35 @@ func TestARangeThatIsNearlyFullIsLogged(t *testing.T) {
 		s.allocate("u7")
 		s.sound()
 		s.equal("warnings, from the allocation and the check", strings.Count(log.String(), "event=range_nearly_full range=user left=2"), 2)
+	})
+}
+
+func TestResizePassesNumbersThatWereImportedFromOutside(t *testing.T) {
+	const grown = "user=5000-5999,group=6000-6999"
+	each(t, registry.Config{Ranges: ranges(t, "user=5000-5009,group=6000-6999")}, func(s site) {
+		s.ok(nil, s.Backfill(s.Context(), api.Backfill{AllowOutsideRange: true, Users: []api.UserRecord{pinned("ana", 5100)}}))
+		s.writesNothing(func() {
+			s.fails(api.ErrConflict, "takes in 5100")(s.Resize(s.Context(), api.ResizeRequest{Ranges: "user=5000-5101,group=6000-6999"}))
+		})
+		s.ok(s.Resize(s.Context(), api.ResizeRequest{Ranges: grown}))
+		s = s.instance(registry.Config{Ranges: ranges(t, grown)})
+		s.sound()
+		s.gets("bo", 5101)
+	})
+}
+
+// No search finds a retired number, so only conflicts can show it.
+func TestACounterThatWasSetBackStepsOverRetiredNumbers(t *testing.T) {
+	each(t, registry.Config{}, func(s site) {
+		s.allocate("ana", "bo", "cy")
+		s.ok(s.retire("cy"))
+		s.put("counters/uid", `{"next":2000000,"mark":2000000}`)
+		s.spy.OnCommit(func(_ []store.Write, send func() error) error {
+			if s.spy.Commits.Load() > 10 {
+				return store.ErrBroken
+			}
+			return send()
+		})
+		s.gets("di", firstUID+3)
 	})
 }

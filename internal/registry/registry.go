@@ -18,6 +18,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"strings"
 	"time"
 
 	"github.com/usermeta/usermeta/api"
@@ -168,9 +169,21 @@ func invalid(field, code, format string, args ...any) error {
 	return api.Invalid([]api.Fault{{Field: field, Code: code, Message: fmt.Sprintf(format, args...)}})
 }
 
+// The most bytes that a refusal keeps. A part's worth fits in one document.
+const (
+	maxRefusedName = 300 // more than any valid name
+	maxDetail      = 1000
+)
+
 // refusal describes an error about one record of many.
 func refusal(kind api.Kind, name string, index int, err error) api.Refusal {
-	const longest = 300 // more than any valid name
 	p, _ := errors.AsType[*api.Problem](asProblem(err))
-	return api.Refusal{Kind: kind, Name: fmt.Sprintf("%.*s", longest, name), Index: index, Code: p.Code, Detail: p.Detail}
+	return api.Refusal{Kind: kind, Name: clip(name, maxRefusedName), Index: index, Code: p.Code, Detail: clip(p.Detail, maxDetail)}
+}
+
+func clip(text string, bytes int) string {
+	if len(text) <= bytes {
+		return text
+	}
+	return strings.ToValidUTF8(text[:bytes], "")
 }

@@ -50,7 +50,7 @@ type committer struct {
 	report func(Commit)
 
 	written      snapshot    // what the last commit wrote, and the newest hot documents
-	suspects     []store.Key // what the last commit failed to write
+	suspects     []store.Key // the documents of the last commit, if it had a conflict
 	chain        int
 	lastConflict time.Time
 }
@@ -219,7 +219,9 @@ func (c *committer) send(tx *Tx, requests int) error {
 		c.written = nil
 		if conflict {
 			c.lastConflict = time.Now()
-			c.suspects = slices.Collect(maps.Keys(tx.writes))
+			// What the plans read stays too: it may be an earlier suspect,
+			// without which they would make their earlier mistake again.
+			c.suspects = slices.AppendSeq(slices.Collect(maps.Keys(tx.writes)), maps.Keys(tx.touched))
 		}
 		return err
 	}
