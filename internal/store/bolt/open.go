@@ -2,8 +2,10 @@
 package bolt
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"hash/fnv"
 	"io/fs"
 	"os"
 	"runtime/debug"
@@ -42,7 +44,7 @@ func Open(path string) (*Store, error) {
 
 func open(path string) (*bbolt.DB, error) {
 	// Opening for writing follows pointers in the file, so look first.
-	if info, err := os.Stat(path); err == nil && info.Size() > 0 {
+	if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() {
 		if err := verify(path, info.Size()); err != nil {
 			return nil, err
 		}
@@ -66,6 +68,9 @@ func open(path string) (*bbolt.DB, error) {
 }
 
 func verify(path string, size int64) error {
+	if size == 0 {
+		return errors.New("it is empty; remove it if it never held a pool")
+	}
 	db, err := bbolt.Open(path, 0o600, &bbolt.Options{Timeout: lockWait, ReadOnly: true})
 	if err != nil {
 		return err
@@ -75,6 +80,9 @@ func verify(path string, size int64) error {
 			if size < tx.Size() {
 				return fmt.Errorf("it has %d bytes of %d", size, tx.Size())
 			}
+			if err := verifyHeaders(path, db.Info().PageSize); err != nil {
+				return err
+			}
 			docs := tx.Bucket(docsBucket)
 			if docs == nil {
 				return tx.ForEach(func(name []byte, _ *bbolt.Bucket) error { return fmt.Errorf("it has a bucket %q", name) })
@@ -83,6 +91,30 @@ func verify(path string, size int64) error {
 		})
 	})
 	return errors.Join(err, db.Close())
+}
+
+// verifyHeaders checks the two pages that commits write in turn. If the newer
+// is damaged, bbolt quietly uses the older, and so forgets a commit whose
+// numbers were given out.
+func verifyHeaders(path string, pageSize int) error {
+	const start, length = 16, 56 // of a page's header, which its checksum follows
+	file, err := os.Open(path)   //nolint:gosec // the operator names the file
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	for page := range 2 {
+		var header [length + 8]byte
+		if _, err := file.ReadAt(header[:], int64(page*pageSize+start)); err != nil {
+			return err
+		}
+		sum := fnv.New64a()
+		sum.Write(header[:length])
+		if sum.Sum64() != binary.NativeEndian.Uint64(header[length:]) {
+			return fmt.Errorf("page %d fails its checksum", page)
+		}
+	}
+	return nil
 }
 
 // survive turns a crash into an error: bbolt panics on a page that makes no

@@ -57,10 +57,13 @@ func TestAMissingFolderIsNotCreated(t *testing.T) {
 func TestADamagedFileIsRefusedAndLeftAsItIs(t *testing.T) {
 	page := os.Getpagesize()
 	for name, harm := range map[string]func([]byte) []byte{
-		"it is some other file": func([]byte) []byte { return []byte("root:x:0:0::/root:/bin/sh\n") },
-		"it is cut short":       func(b []byte) []byte { return b[:3*page] },
-		"one digit has changed": func(b []byte) []byte { return bytes.ReplaceAll(b, []byte("2000000"), []byte("2000001")) },
-		"its pages are garbage": func(b []byte) []byte { return append(b[:2*page], bytes.Repeat([]byte{0xA5}, len(b)-2*page)...) },
+		"it is some other file":             func([]byte) []byte { return []byte("root:x:0:0::/root:/bin/sh\n") },
+		"it is cut short":                   func(b []byte) []byte { return b[:3*page] },
+		"it is cut to nothing":              func([]byte) []byte { return []byte{} },
+		"its first header has a wrong bit":  func(b []byte) []byte { b[64] ^= 1; return b },
+		"its second header has a wrong bit": func(b []byte) []byte { b[page+64] ^= 1; return b },
+		"one digit has changed":             func(b []byte) []byte { return bytes.ReplaceAll(b, []byte("2000000"), []byte("2000001")) },
+		"its pages are garbage":             func(b []byte) []byte { return append(b[:2*page], bytes.Repeat([]byte{0xA5}, len(b)-2*page)...) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			path := filled(t)
