@@ -29,7 +29,17 @@ type Emulator struct {
 // StartFirestore starts a Firestore emulator and waits until it is ready.
 // The context bounds the wait, not the emulator's life.
 func StartFirestore(ctx context.Context) (*Emulator, error) {
-	return start(ctx, firestore)
+	e, err := start(ctx, firestore)
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, startTimeout)
+	defer cancel()
+	if err := warmFirestore(ctx, e.addr); err != nil {
+		e.Stop()
+		return nil, fmt.Errorf("the Firestore emulator does not answer: %w", err)
+	}
+	return e, nil
 }
 
 // StartPubSub is like [StartFirestore], for Pub/Sub.
