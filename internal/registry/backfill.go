@@ -185,10 +185,15 @@ func (p *plan) takePin(c claim, id int64, m api.Backfill) error {
 	if !idrange.Usable(id) || idrange.System(id) {
 		return api.Errorf(api.ErrInvalid, "%d cannot be given to anyone: use %d-%d, but not 65534 or 65535", id, idrange.Min, idrange.Max)
 	}
-	// The search is newer than the documents, so it can find this very record
-	// as another delivery has just stored it. The commit then has a conflict.
-	if o := p.ownerNumbered(id); o != nil && (o.Events > 0 || o.Kind != c.kind || o.Name != c.name) {
+	switch o := p.ownerNumbered(id); {
+	case o == nil:
+	case o.Kind != c.kind || o.stateOf(c.name) == "":
 		return errIDTaken(o)
+	case o.Events > 0:
+		return p.inconsistent("%s belongs to %d, but has no document", c, id)
+	default:
+		// The search is newer than the documents, and has found this record as
+		// another delivery has just stored it. The commit will have a conflict.
 	}
 	if !p.cfg.Ranges.Fits(c.kind, id) && !m.AllowOutsideRange {
 		return api.Errorf(api.ErrInvalid, "%s; --allow-outside-range (allow_outside_range) permits that", rules.OutsideRange("", c.kind, id, p.cfg.Ranges).Message)

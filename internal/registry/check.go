@@ -105,7 +105,13 @@ func (s *survey) shared() map[int64]bool {
 
 // examine runs a plan that mends what it can, and commits that only if asked to.
 func (s *survey) examine(ctx context.Context, r *Registry, seed []store.Doc, inspect func(*plan) page) error {
-	op := func(p *plan) (page, error) { return inspect(p), nil }
+	op := func(p *plan) (page, error) {
+		found := inspect(p)
+		if len(found.findings) > 0 {
+			p.Puzzled()
+		}
+		return found, nil
+	}
 	found, err := view(ctx, r, seed, op)
 	if err == nil && (found.adopted > 0 || slices.ContainsFunc(found.findings, func(f api.Finding) bool { return f.Repaired })) {
 		found, err = update(ctx, r, op)

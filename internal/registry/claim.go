@@ -65,6 +65,8 @@ func (p *plan) judge(c claim) (verdict, error) {
 	switch {
 	case err != nil:
 		return verdict{}, err
+	case o.has(c.subject):
+		return verdict{}, p.inconsistent("a subject of %s has no document", o)
 	case len(o.Subjects) > 0:
 		return verdict{}, errOtherSubject(c)
 	case o.State == api.Retired:
@@ -78,11 +80,11 @@ func (p *plan) judgeRename(c claim, known int64) (verdict, error) {
 	o := p.owner(known)
 	switch {
 	case o == nil || o.Kind != c.kind || !o.has(c.subject):
-		return verdict{}, inconsistent("the subject of %s is linked to %d, whose document does not list it", c, known)
+		return verdict{}, p.inconsistent("the subject of %s is linked to %d, whose document does not list it", c, known)
 	case o.State == api.Retired:
 		return verdict{}, errRetired(o.public())
 	case o.Name == c.name:
-		return verdict{}, inconsistent("%s has %d, but the name's document does not say so", o, o.ID)
+		return verdict{}, p.inconsistent("%s has %d, but the name's document does not say so", o, o.ID)
 	}
 	return verdict{id: o.ID, rename: o}, nil
 }

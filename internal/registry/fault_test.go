@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -171,5 +173,40 @@ func TestADamagedDocumentFailsOnlyItsOwnName(t *testing.T) {
 		}
 		s.patch("counters/uid", `{"next":2000100}`)
 		s.gets("bo", firstUID+100)
+	})
+}
+
+// A tornStore answers as if the newest commit had not yet reached a collection,
+// until it has been asked for that a few times.
+type tornStore struct {
+	store.Store
+	collection string
+	reads      atomic.Int64
+}
+
+func (t *tornStore) Get(ctx context.Context, keys []store.Key) ([]store.Doc, error) {
+	docs, err := t.Store.Get(ctx, keys)
+	torn := slices.ContainsFunc(keys, func(k store.Key) bool { return k.Collection == t.collection }) && t.reads.Add(1) <= 2
+	for i, doc := range docs {
+		docs[i].Updated = time.Now()
+		if torn && doc.Key.Collection == t.collection {
+			docs[i] = store.Doc{Key: doc.Key}
+		}
+	}
+	return docs, err
+}
+
+func TestHalfACommitIsReadAgain(t *testing.T) {
+	each(t, registry.Config{}, func(s site) {
+		s.allocate("ana/1", "g_a/2")
+		lagging := func(collection string) site {
+			s.Registry = registry.New(&tornStore{Store: s.raw, collection: collection}, registry.Config{})
+			return s
+		}
+		lagging("users").gets("ana/1", firstUID)
+		lagging("subjects").gets("g_a/2", firstGID)
+		lagging("numbers").sound()
+		s.ok(nil, lagging("users").Backfill(s.Context(), api.Backfill{Job: "j", Users: []api.UserRecord{pinned("ana", firstUID)}}))
+		s.equal("applied", s.job("j").Applied, 1)
 	})
 }

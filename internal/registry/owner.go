@@ -115,14 +115,15 @@ func (p *plan) ownerOf(h holding) (*owner, error) {
 	case o == nil && h.bare:
 		return &owner{ID: h.ID, Kind: h.Kind, Name: h.Name, State: api.Active}, nil
 	case o == nil:
-		return nil, inconsistent("%s has %d, but that number has no document", h, h.ID)
+		return nil, p.inconsistent("%s has %d, but that number has no document", h, h.ID)
 	case o.Kind != h.Kind || o.stateOf(h.Name) != h.State:
-		return nil, inconsistent("%s has %d, but that number belongs to %s", h, h.ID, o)
+		return nil, p.inconsistent("%s has %d, but that number belongs to %s", h, h.ID, o)
 	}
 	return o, nil
 }
 
-func inconsistent(format string, args ...any) error {
+func (p *plan) inconsistent(format string, args ...any) error {
+	p.Puzzled()
 	return api.Errorf(api.ErrMisconfigured, "the store is inconsistent: %s; run `usermeta check`", fmt.Sprintf(format, args...))
 }
 

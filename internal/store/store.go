@@ -15,7 +15,8 @@ import (
 // A Store holds JSON objects by key. It is safe for concurrent use.
 type Store interface {
 	// Get returns a document for each key, in order, all as of one moment.
-	// The keys are distinct.
+	// The keys are distinct. Only Firestore's emulator may answer with a
+	// part of a commit that is about to land.
 	Get(ctx context.Context, keys []Key) ([]Doc, error)
 
 	// Commit applies all the writes or none, and returns the version that

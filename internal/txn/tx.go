@@ -37,6 +37,7 @@ type Tx struct {
 	incomplete bool               // some of that is not in docs
 	unasked    map[query]bool
 	refused    bool  // an attempt was rolled back
+	puzzled    bool  // a plan found documents that contradict each other
 	damage     error // of the attempt in progress
 
 	writes map[store.Key]write
@@ -75,9 +76,28 @@ func (tx *Tx) Attempt(step func() error) error {
 
 // Damaged fails the attempt in progress, whatever it goes on to return.
 func (tx *Tx) Damaged(key store.Key, why string) {
+	tx.Puzzled()
 	if tx.damage == nil {
 		tx.damage = fmt.Errorf("the document %s is %w: %s", key, ErrDamaged, why)
 	}
+}
+
+// Puzzled says that the documents contradict each other. If one has only just
+// changed, the plan runs again on a later reading: Firestore's emulator, unlike
+// Firestore, lets a read see the first writes of a commit without the rest.
+func (tx *Tx) Puzzled() { tx.puzzled = true }
+
+// mayBeTorn reports whether a commit in progress could explain the puzzle.
+func (tx *Tx) mayBeTorn() bool {
+	if !tx.puzzled {
+		return false
+	}
+	for key := range tx.touched {
+		if time.Since(tx.docs[key].Updated) < time.Second {
+			return true
+		}
+	}
+	return false
 }
 
 // Want has a document fetched, and returns it as the plan would now read it.

@@ -135,21 +135,28 @@ func settle(ctx context.Context, docs snapshot,
 	plans func(*Tx),
 ) (*Tx, error) {
 	wanted := map[store.Key]bool{}
-	for tx := newTx(docs, nil); ; {
+	for tx, puzzles := newTx(docs, nil), 0; ; {
 		plans(tx)
-		if tx.incomplete {
-			maps.Copy(wanted, tx.touched)
-			docs, err := get(ctx, slices.Collect(maps.Keys(wanted)))
+		if !tx.incomplete {
+			asked, err := ask(ctx, tx)
 			if err != nil {
 				return nil, err
 			}
-			tx = newTx(docs, nil) // a query is never older than the documents
-			continue
+			if asked {
+				tx = newTx(tx.docs, tx.answers)
+				continue
+			}
+			if puzzles++; puzzles >= maxFailures || !tx.mayBeTorn() {
+				return tx, nil
+			}
+			time.Sleep(backoff(puzzles))
 		}
-		if asked, err := ask(ctx, tx); err != nil || !asked {
-			return tx, err
+		maps.Copy(wanted, tx.touched)
+		docs, err := get(ctx, slices.Collect(maps.Keys(wanted)))
+		if err != nil {
+			return nil, err
 		}
-		tx = newTx(tx.docs, tx.answers)
+		tx = newTx(docs, nil) // a query is never older than the documents
 	}
 }
 
