@@ -53,6 +53,7 @@ func (r *Registry) Backfill(ctx context.Context, m api.Backfill) error {
 	for start := 0; start == 0 || start < len(records); start += partSize {
 		part := records[start:min(start+partSize, len(records))]
 		err := r.addPart(ctx, m, fmt.Sprintf("records %s %d", id, start), func(p *plan, outcome *jobPart) error {
+			p.spareSearches(len(part))
 			changes, refusals, err := p.applyAll(part, m)
 			outcome.Applied, outcome.Refusals = len(changes)-len(refusals), refusals
 			return err
@@ -213,7 +214,7 @@ func (r *Registry) addPart(ctx context.Context, m api.Backfill, name string, fil
 	}
 	key := jobPartKey(job, name)
 	_, err = update(ctx, r, func(p *plan) (api.Empty, error) {
-		if p.Want(key) != nil {
+		if p.Exists(key) {
 			return api.Empty{}, nil
 		}
 		part := jobPart{Job: job, Run: m.Run, At: p.now(), Total: max(m.Total, 0)}

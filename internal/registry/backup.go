@@ -98,7 +98,12 @@ func (r *Registry) Restore(ctx context.Context, req api.RestoreRequest) (api.Res
 			size += 2 + len(a.History) + len(a.Former) + len(a.Subjects)
 		}
 		pool, first, accounts := req.Pool, start, req.Accounts[start:end]
-		op := func(p *plan) (api.Restored, error) { return p.restoreAll(pool, first, accounts) }
+		op := func(p *plan) (api.Restored, error) {
+			if !req.DryRun {
+				p.spareSearches(len(accounts))
+			}
+			return p.restoreAll(pool, first, accounts)
+		}
 		var (
 			part api.Restored
 			err  error

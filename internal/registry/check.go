@@ -182,7 +182,7 @@ func (s *survey) inspectName(p *plan, found *page, key store.Key) error {
 	}
 	h := p.holder(kindOf(key), key.ID)
 	if h.ID == 0 {
-		if p.Want(key) != nil && p.holder(api.KindGroup, key.ID).ID == 0 {
+		if p.Exists(key) && p.holder(api.KindGroup, key.ID).ID == 0 {
 			s.mend(p, found, finding("dangling_name", key, "it keeps the name for a group that does not exist"), func() error {
 				p.Delete(key)
 				return p.open()

@@ -12,6 +12,10 @@ import (
 // open comes before every write. It checks that the pool is this instance's to
 // write, and sets up a store that usermeta has not written before.
 func (p *plan) open() error {
+	if p.opened && p.Exists(poolKey) {
+		p.Guard(poolKey) // the first may have been taken back
+		return nil
+	}
 	pool, exists := txn.Get[poolDoc](p.Tx, poolKey)
 	if exists {
 		p.Guard(poolKey)
@@ -21,13 +25,14 @@ func (p *plan) open() error {
 		if stored, _ := idrange.Parse(pool.Ranges); stored != p.cfg.Ranges {
 			return api.Errorf(api.ErrMisconfigured, "the store has the ranges %s, not %s; set USERMETA_RANGES=%[1]s", pool.Ranges, p.cfg.Ranges)
 		}
+		p.opened = true
 		return nil
 	}
 	if err := p.checkForeignRanges(); err != nil {
 		return err
 	}
 	for _, r := range p.cfg.Ranges.All() {
-		if p.Want(counterKey(r.Name)) != nil {
+		if p.Exists(counterKey(r.Name)) {
 			continue
 		}
 		p.guessed = p.inhabited == nil
@@ -49,7 +54,7 @@ func checkFormat(pool poolDoc) error {
 // checkForeignRanges refuses a store that another program has filled from other
 // ranges than this instance's. Only its counters can tell.
 func (p *plan) checkForeignRanges() error {
-	if p.Want(poolKey) != nil {
+	if p.Exists(poolKey) {
 		return nil
 	}
 	misfit := p.misfit(p.cfg.Ranges)
@@ -143,7 +148,7 @@ func (p *plan) takeNumber(r idrange.Range) (int64, error) {
 	for ; id <= r.Last && p.Peek(ownerKey(id)); id++ {
 		const lookAhead = 100 // so that a run of used numbers costs few reads
 		for next := id + 1; next <= min(id+lookAhead, r.Last); next++ {
-			p.Want(ownerKey(next))
+			p.Fetch(ownerKey(next))
 		}
 	}
 	if id > r.Last {

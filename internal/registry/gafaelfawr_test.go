@@ -179,3 +179,25 @@ func TestGafaelfawrAllocatesSideBySideWithoutADuplicate(t *testing.T) {
 	s.gets("last", 3000004+3*rounds)
 	s.sound()
 }
+
+func TestABulkOfPinsIsSearchedForOnlyWhereAnotherProgramAllocates(t *testing.T) {
+	each(t, gafaelfawr, func(s site) {
+		bulk := func(job string, first int64) (calls int64) {
+			m := api.Backfill{Job: job}
+			for id := first; id < first+250; id++ {
+				m.Users = append(m.Users, pinned(fmt.Sprint(job, id), id))
+			}
+			before := s.spy.Calls.Load()
+			s.ok(nil, s.Backfill(s.Context(), m))
+			return s.spy.Calls.Load() - before
+		}
+		s.allocate("ana")
+		s.equal("calls", bulk("alone", 3000001), int64(2))
+
+		s.patch("users/theirs", `{"uid":3000251}`)
+		s.patch("counters/uid", `{"next":3000252}`)
+		s.gets("bo", 3000252)
+		bulk("shared", 3000251)
+		s.equal("refusals", codes(s.job("shared").Refusals), map[string]api.Code{"shared3000251": "id_taken", "shared3000252": "id_taken"})
+	})
+}

@@ -129,7 +129,7 @@ func (p *plan) inconsistent(format string, args ...any) error {
 
 // ownerNumbered returns who has a number, adopted or not, or nil.
 func (p *plan) ownerNumbered(id int64) *owner {
-	if o := p.owner(id); o != nil {
+	if o := p.owner(id); o != nil || p.unshared {
 		return o
 	}
 	user, _ := p.Highest(users, id, id)
@@ -141,6 +141,19 @@ func (p *plan) ownerNumbered(id int64) *owner {
 		return &owner{ID: id, Kind: api.KindGroup, Name: group, State: api.Active}
 	}
 	return nil
+}
+
+// spareSearches keeps [plan.ownerNumbered] from searching the names for each of
+// many records, if the counters show that no other program has allocated: every
+// number then has a document. A few records, and every dry run, still search,
+// which also finds a name that someone wrote by hand.
+func (p *plan) spareSearches(records int) {
+	const many = 250
+	p.unshared = records >= many
+	for _, r := range p.cfg.Ranges.All() {
+		c, err := p.counter(r)
+		p.unshared = p.unshared && err == nil && !c.Shared
+	}
 }
 
 // namesake returns the holder of the same name among the other kind. A user's
@@ -180,7 +193,7 @@ func (p *plan) writeName(o *owner, name string) {
 		doc.UID = o.ID
 	}
 	txn.Put(p.Tx, key, doc)
-	if twin := nameKey(api.KindUser, name); o.Kind == api.KindGroup && rules.CouldBeUsername(name) && p.Want(twin) == nil {
+	if twin := nameKey(api.KindUser, name); o.Kind == api.KindGroup && rules.CouldBeUsername(name) && !p.Exists(twin) {
 		txn.Put(p.Tx, twin, nameDoc{State: takenByGroup})
 	}
 }

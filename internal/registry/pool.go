@@ -86,7 +86,7 @@ func (r *Registry) Resize(ctx context.Context, req api.ResizeRequest) (api.Statu
 }
 
 func (p *plan) resize(ranges idrange.Set) (api.Status, error) {
-	if p.Want(poolKey) == nil {
+	if !p.Exists(poolKey) {
 		if err := p.open(); err != nil {
 			return api.Status{}, err
 		}
@@ -124,7 +124,7 @@ func (p *plan) resize(ranges idrange.Set) (api.Status, error) {
 		}
 		next, err := p.pastPins(r, left)
 		if c.Next < next {
-			p.Want(counterKey(r.Name))
+			p.Fetch(counterKey(r.Name))
 			p.setCounter(r, c, next)
 		}
 		return counterDoc{Next: next}, err

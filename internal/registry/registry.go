@@ -78,6 +78,8 @@ type plan struct {
 
 	inhabited *bool // whether the store holds any owner, if that was looked up
 	guessed   bool  // the plan needed to know, and took it for empty
+	opened    bool  // the pool's document has passed [plan.open]
+	unshared  bool  // see [plan.spareSearches]
 }
 
 // now is the time as it is stored.

@@ -207,7 +207,10 @@ func (c *committer) read(ctx context.Context, batch *[]*request, keys []store.Ke
 // send is the commit point. Before it nothing is stored; once the store has it,
 // a crash leaves all of the writes or none.
 func (c *committer) send(tx *Tx, requests int) error {
-	writes := tx.sorted()
+	writes, after, err := tx.encode()
+	if err != nil {
+		return err
+	}
 	ctx, cancel := withLimit(context.Background(), len(writes))
 	defer cancel()
 	versions, err := c.db.store.Commit(ctx, writes)
@@ -232,7 +235,7 @@ func (c *committer) send(tx *Tx, requests int) error {
 		}
 	}
 	for i, w := range writes {
-		written[w.Key] = store.Doc{Key: w.Key, Version: versions[i], Data: tx.writes[w.Key].data}
+		written[w.Key] = store.Doc{Key: w.Key, Version: versions[i], Data: after[i]}
 	}
 	c.written = written
 	return nil

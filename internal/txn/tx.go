@@ -4,14 +4,11 @@ import (
 	"cmp"
 	"crypto/rand"
 	"fmt"
-	"maps"
 	"reflect"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/usermeta/usermeta/internal/store"
 )
@@ -48,15 +45,12 @@ type Tx struct {
 	witness store.Key // a new document that holds the mark
 }
 
-// A write is the whole of a document as a plan knows it, and the patch that
-// makes it so. Both are nil for a deletion.
-type write struct {
-	data, patch []byte
-	guard       bool
-}
-
-func newTx(docs snapshot, answers map[query]answer) *Tx {
-	return &Tx{docs: docs, answers: answers, touched: map[store.Key]bool{}, unasked: map[query]bool{}, writes: map[store.Key]write{}}
+// newTx makes room for plans that are about size documents.
+func newTx(docs snapshot, answers map[query]answer, size int) *Tx {
+	return &Tx{
+		docs: docs, answers: answers, unasked: map[query]bool{},
+		touched: make(map[store.Key]bool, size), writes: make(map[store.Key]write, size),
+	}
 }
 
 // Attempt runs a step, and takes back its writes if it fails.
@@ -100,8 +94,8 @@ func (tx *Tx) mayBeTorn() bool {
 	return false
 }
 
-// Want has a document fetched, and returns it as the plan would now read it.
-func (tx *Tx) Want(key store.Key) []byte {
+// Exists has a document fetched, and reports whether the plan would now find it.
+func (tx *Tx) Exists(key store.Key) bool {
 	doc, ok := tx.docs[key]
 	w, written := tx.writes[key]
 	if ok || !written {
@@ -109,10 +103,13 @@ func (tx *Tx) Want(key store.Key) []byte {
 		tx.incomplete = tx.incomplete || !ok
 	}
 	if written {
-		return w.data
+		return !w.deletes()
 	}
-	return doc.Data
+	return doc.Exists()
 }
+
+// Fetch has a document fetched that the plan will need, or means to overwrite.
+func (tx *Tx) Fetch(key store.Key) { tx.Exists(key) }
 
 // Peek reports whether a document is known to exist, and does not have it
 // fetched. It suits one that is all but sure to be absent: if a plan creates it
@@ -120,22 +117,28 @@ func (tx *Tx) Want(key store.Key) []byte {
 func (tx *Tx) Peek(key store.Key) bool {
 	_, fetched := tx.docs[key]
 	_, written := tx.writes[key]
-	return (fetched || written) && tx.Want(key) != nil
+	return (fetched || written) && tx.Exists(key)
 }
 
 // Updated returns when the store last changed a document, if it keeps that.
 func (tx *Tx) Updated(key store.Key) time.Time {
-	tx.Want(key)
+	tx.Fetch(key)
 	return tx.docs[key].Updated
 }
 
 // Get returns a document, and whether it exists.
 func Get[T any](tx *Tx, key store.Key) (doc T, exists bool) {
-	data := tx.Want(key)
-	if data == nil {
+	if !tx.Exists(key) {
 		return doc, false
 	}
-	if err := json.Unmarshal(data, &doc); err != nil {
+	data, err := tx.docs[key].Data, error(nil)
+	if w := tx.writes[key]; w.doc != nil {
+		if put, ok := w.doc.(*T); ok && reflect.TypeFor[T]().Comparable() {
+			return *put, true // it has no slices for two plans to share
+		}
+		data, err = w.whole()
+	}
+	if err != nil || json.Unmarshal(data, &doc) != nil {
 		tx.Damaged(key, "a field has the wrong type")
 	}
 	return doc, true
@@ -143,41 +146,17 @@ func Get[T any](tx *Tx, key store.Key) (doc T, exists bool) {
 
 // Put stores a struct as a document. Fields that have their zero value are left
 // out or removed; stored fields that the struct lacks stay. A plan that must not
-// overwrite a document has to read or [Tx.Peek] it first.
-func Put[T any](tx *Tx, key store.Key, doc T) {
-	data, err := json.Marshal(&doc, json.OmitZeroStructFields(true), jsontext.AllowInvalidUTF8(true))
-	patch := data
-	if err == nil && tx.docs[key].Exists() {
-		patch, err = withNulls(data, reflect.TypeFor[T]())
-	}
-	if err != nil {
-		tx.Damaged(key, err.Error())
-	}
-	tx.set(key, write{data: data, patch: patch})
-}
-
-// withNulls adds a null for each field of the struct that the JSON lacks.
-func withNulls(data []byte, of reflect.Type) ([]byte, error) {
-	fields := map[string]jsontext.Value{}
-	for field := range of.Fields() {
-		name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
-		fields[name] = jsontext.Value("null")
-	}
-	if err := json.Unmarshal(data, &fields); err != nil {
-		return nil, err
-	}
-	return json.Marshal(fields, json.Deterministic(true))
-}
+// overwrite a document has to read or [Tx.Peek] it first, and one that changes
+// the struct's slices afterwards has to put it again.
+func Put[T any](tx *Tx, key store.Key, doc T) { tx.set(key, write{doc: &doc}) }
 
 // Delete removes a document that the plan has read.
 func (tx *Tx) Delete(key store.Key) { tx.set(key, write{}) }
 
 // Guard makes the commit fail if a document that exists has changed.
 func (tx *Tx) Guard(key store.Key) {
-	if _, written := tx.writes[key]; !written {
-		if data := tx.Want(key); data != nil {
-			tx.set(key, write{data: data, patch: []byte("{}"), guard: true})
-		}
+	if _, written := tx.writes[key]; !written && tx.Exists(key) {
+		tx.set(key, write{guard: true})
 	}
 }
 
@@ -219,17 +198,4 @@ func (tx *Tx) changes() bool {
 		}
 	}
 	return false
-}
-
-// sorted returns the writes in the order of their keys, which keeps two
-// commits from each holding a lock that the other needs.
-func (tx *Tx) sorted() []store.Write {
-	keys := slices.SortedFunc(maps.Keys(tx.writes), func(a, b store.Key) int {
-		return cmp.Or(strings.Compare(a.Collection, b.Collection), strings.Compare(a.ID, b.ID))
-	})
-	writes := make([]store.Write, len(keys))
-	for i, key := range keys {
-		writes[i] = store.Write{Key: key, If: tx.docs[key].Version, Patch: tx.writes[key].patch}
-	}
-	return writes
 }

@@ -135,7 +135,7 @@ func settle(ctx context.Context, docs snapshot,
 	plans func(*Tx),
 ) (*Tx, error) {
 	wanted := map[store.Key]bool{}
-	for tx, puzzles := newTx(docs, nil), 0; ; {
+	for tx, puzzles := newTx(docs, nil, len(docs)), 0; ; {
 		plans(tx)
 		if !tx.incomplete {
 			asked, err := ask(ctx, tx)
@@ -143,7 +143,7 @@ func settle(ctx context.Context, docs snapshot,
 				return nil, err
 			}
 			if asked {
-				tx = newTx(tx.docs, tx.answers)
+				tx = newTx(tx.docs, tx.answers, len(wanted))
 				continue
 			}
 			if puzzles++; puzzles >= maxFailures || !tx.mayBeTorn() {
@@ -156,7 +156,7 @@ func settle(ctx context.Context, docs snapshot,
 		if err != nil {
 			return nil, err
 		}
-		tx = newTx(docs, nil) // a query is never older than the documents
+		tx = newTx(docs, nil, len(wanted)) // a query is never older than the documents
 	}
 }
 
