@@ -36,11 +36,16 @@ type doubt struct {
 	deliver func()
 }
 
-// The committer's manners toward other instances, which lose every race while
-// it commits without a break.
+// The committer's manners toward other instances. It hears of its own commit
+// before they do, so without a break it would win every race.
 const (
 	maxChain  = 8           // commits in a row without a read between them
-	contested = time.Second // how long after a conflict it reads before every commit
+	contested = time.Second // how long after a conflict it takes turns
+
+	// Taking turns, it reads before each commit, and afterwards rests for a few
+	// times as long as that took. The figures come from `make bench`.
+	restFactor = 3
+	maxRest    = 100 * time.Millisecond
 )
 
 // A committer runs one commit at a time.
@@ -66,6 +71,7 @@ func (c *committer) commit(batch []*request) (again []*request) {
 			f()
 		}
 	})
+	start := time.Now()
 	if tx.changes() {
 		err = c.send(tx, len(batch))
 	}
@@ -74,6 +80,9 @@ func (c *committer) commit(batch []*request) (again []*request) {
 		landed()
 		for _, deliver := range delivers {
 			deliver()
+		}
+		if c.takesTurns() {
+			time.Sleep(min(restFactor*time.Since(start), maxRest))
 		}
 		return nil
 	}
@@ -161,8 +170,10 @@ func (c *committer) merge(batch []*request) (docs snapshot, ok bool) {
 		return docs, true
 	}
 	c.chain++
-	return docs, c.chain <= maxChain && time.Since(c.lastConflict) > contested
+	return docs, c.chain <= maxChain && !c.takesTurns()
 }
+
+func (c *committer) takesTurns() bool { return time.Since(c.lastConflict) < contested }
 
 // isHot leaves out a document that is absent: it has no version to tell whether
 // that was before or after another reading.
