@@ -65,7 +65,8 @@ func start(ctx context.Context, p product) (*Emulator, error) {
 	}
 	out := &output{readyText: p.readyText, ready: make(chan struct{})}
 	process, err := child.Start(out, nil, java,
-		"-Duser.language=en", // readyText is English.
+		"-Duser.language=en",      // readyText is English.
+		"-XX:TieredStopAtLevel=1", // Java's slower compiler takes a core for the first minute.
 		"-cp", jar, p.mainClass, "--host="+child.Host, "--port="+port)
 	if err != nil {
 		return nil, fmt.Errorf("start the %s emulator: %w", p.name, err)
