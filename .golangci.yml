@@ -11,7 +11,6 @@ linters:
     - bodyclose
     - copyloopvar
     - durationcheck
-    - errname
     - errorlint
     - exhaustive
     - gocheckcompilerdirectives
@@ -53,6 +52,10 @@ linters:
   exclusions:
     presets:
       - std-error-handling # Close, Flush and printing.
+    rules:
+      - path: _test\.go
+        linters: [gosec]
+        text: "G70[49]" # A test's URLs and files are its own.
 
 formatters:
   enable: [gofmt, goimports]

@@ -19,7 +19,7 @@ import (
 
 func TestMain(m *testing.M) { emulatortest.Main(m) }
 
-func call(t *testing.T, method, url string, body io.Reader) (*http.Response, string) {
+func call(t *testing.T, method, url string, body io.Reader) (status int, header http.Header, answer string) {
 	t.Helper()
 	req, err := http.NewRequestWithContext(t.Context(), method, url, body)
 	if err != nil {
@@ -34,7 +34,7 @@ func call(t *testing.T, method, url string, body io.Reader) (*http.Response, str
 	if err != nil {
 		t.Fatal(err)
 	}
-	return resp, strings.TrimSpace(string(text))
+	return resp.StatusCode, resp.Header, strings.TrimSpace(string(text))
 }
 
 func TestAnswersAndProblemsOnTheWire(t *testing.T) {
@@ -90,15 +90,15 @@ func TestAnswersAndProblemsOnTheWire(t *testing.T) {
 		for _, step := range steps {
 			method, path, _ := strings.Cut(step.route, " ")
 			// With no length announced, the limit has to hold while the body is read.
-			resp, got := call(t, method, url+path, io.MultiReader(strings.NewReader(step.body)))
+			status, header, got := call(t, method, url+path, io.MultiReader(strings.NewReader(step.body)))
 			var p api.Problem
-			ok := resp.StatusCode == http.StatusOK && got == step.want
+			ok := status == http.StatusOK && got == step.want
 			if step.code != "" {
 				ok = json.Unmarshal([]byte(got), &p) == nil && p.Code == step.code && strings.Contains(got, step.want) &&
-					resp.StatusCode == step.code.Status() && p.Status == resp.StatusCode && resp.Header.Get("Content-Type") == "application/problem+json"
+					status == step.code.Status() && p.Status == status && header.Get("Content-Type") == "application/problem+json"
 			}
 			if !ok {
-				t.Errorf("%s %.80s: got %d %s, want %s %s", step.route, step.body, resp.StatusCode, got, step.code, step.want)
+				t.Errorf("%s %.80s: got %d %s, want %s %s", step.route, step.body, status, got, step.code, step.want)
 			}
 		}
 	})
@@ -106,9 +106,9 @@ func TestAnswersAndProblemsOnTheWire(t *testing.T) {
 
 func TestAStoreThatIsDownIs503WithRetryAfter(t *testing.T) {
 	env := map[string]string{"USERMETA_STORE": "firestore://p", "FIRESTORE_EMULATOR_HOST": functionstest.Start(t, nil).Listener.Addr().String()} // no Firestore
-	resp, got := call(t, http.MethodPost, functionstest.Start(t, env).URL+"/v1/allocate", strings.NewReader(`{"users":[{"username":"ana"}]}`))
-	if resp.StatusCode != http.StatusServiceUnavailable || resp.Header.Get("Retry-After") == "" {
-		t.Errorf("got %d %v %s", resp.StatusCode, resp.Header, got)
+	status, header, got := call(t, http.MethodPost, functionstest.Start(t, env).URL+"/v1/allocate", strings.NewReader(`{"users":[{"username":"ana"}]}`))
+	if status != http.StatusServiceUnavailable || header.Get("Retry-After") == "" {
+		t.Errorf("got %d %v %s", status, header, got)
 	}
 }
 

@@ -18,7 +18,7 @@ type family struct {
 
 const namesPerFamily = 3
 
-func (f family) name(i int) string { return f.stem + string(rune('a'+i)) }
+func (f family) name(i int) string { return f.stem + "abc"[i:i+1] }
 
 type verb string
 
@@ -116,16 +116,15 @@ func (s owners) bind(o *owner, id int64) bool {
 }
 
 func (s *owners) apply(c call) (*owner, api.Code) {
+	var o *owner
 	switch c.verb {
 	case allocate:
 		return s.allocate(c.name, c.subject)
 	case backfill:
 		return s.backfill(c.name, c.id)
-	}
-	var o *owner
-	if c.verb == lookupID {
+	case lookupID:
 		o = s.numbered(c.id)
-	} else {
+	default:
 		o = s.holder(c.name)
 	}
 	switch {

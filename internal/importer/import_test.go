@@ -90,7 +90,7 @@ hal,4294967294
 }
 
 func TestConflictsInDifferentMessagesAreFound(t *testing.T) {
-	table, _ := crowd(1500)
+	table := crowd(1500)
 	plan, err := start(t, nil).check(plain, table+"last,2001499\n")
 	must(t, err)
 	wantNotes(t, plan.Refusals, "a:2 id_taken", "a:1502 id_taken")
@@ -147,7 +147,7 @@ func TestAJumpNeedsTheFlag(t *testing.T) {
 
 func TestAnImportThatWouldExhaustARangeIsRefused(t *testing.T) {
 	s := start(t, map[string]string{"USERMETA_RANGES": "user=2000000-2001000,group=6000-6009"})
-	table, _ := crowd(1001) // more than one preview sees
+	table := crowd(1001) // more than one preview sees
 	if _, err := s.check(plain, table+"new,\n"); !errors.Is(err, api.ErrRangeExhausted) {
 		t.Errorf("got %v", err)
 	}
@@ -212,7 +212,7 @@ func TestNoFullNameOrEmailAddressLeavesTheMachine(t *testing.T) {
 }
 
 func TestProgressReachesTheTotalOfEachStage(t *testing.T) {
-	table, _ := crowd(1200)
+	table := crowd(1200)
 	last := map[string][2]int{}
 	start(t, nil).load(importer.Options{Progress: func(stage string, done, total int) { last[stage] = [2]int{done, total} }}, table)
 	wantEqual(t, map[string][2]int{"Checking": {1200, 1200}, "Sending": {1200, 1200}, "Storing": {1200, 1200}}, last)

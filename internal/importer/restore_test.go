@@ -41,7 +41,7 @@ group,g_a,1000000,S2,
 
 func TestABackupGoesFromAFileToFirestoreAndBack(t *testing.T) {
 	first := livedIn(t)
-	table, _ := crowd(1100) // more than a page; the lowest numbers are taken
+	table := crowd(1100) // more than a page; the lowest numbers are taken
 	first.load(plain, table)
 	backup, accounts := first.backup(), len(first.export().Accounts)
 	firestore := map[string]string{"USERMETA_STORE": "firestore://" + emulatortest.Project(t), "FIRESTORE_EMULATOR_HOST": emulatortest.Firestore(t)}

@@ -139,15 +139,12 @@ func wantNotes(t *testing.T, notes []importer.Note, want ...string) {
 	}
 }
 
-// crowd returns a table of n users, whose numbers fall, and those numbers.
-func crowd(n int) (string, map[string]int64) {
+// crowd returns a table of n users, whose numbers fall.
+func crowd(n int) string {
 	var text strings.Builder
 	text.WriteString("username,uid\n")
-	numbers := map[string]int64{}
 	for i := range n {
-		name, uid := fmt.Sprint("user", i), int64(2000000+n-1-i)
-		fmt.Fprintf(&text, "%s,%d\n", name, uid)
-		numbers[name] = uid
+		fmt.Fprintf(&text, "user%d,%d\n", i, 2000000+n-1-i)
 	}
-	return text.String(), numbers
+	return text.String()
 }

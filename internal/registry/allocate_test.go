@@ -139,6 +139,31 @@ func TestAUserAndAGroupNeverShareAName(t *testing.T) {
 	})
 }
 
+// answers holds the number of each name, for callers that run at once.
+type answers struct {
+	mu  sync.Mutex
+	ids map[string]int64
+}
+
+// ask allocates the nth user. Every other one has a subject.
+func (a *answers) ask(s site, n uint64) {
+	name := fmt.Sprint("u", n)
+	if n%2 == 1 {
+		name += "/" + name
+	}
+	ids, err := s.try(name)
+	if err != nil {
+		s.Errorf("%s: %v", name, err)
+		return
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if before, ok := a.ids[name]; ok && before != ids[0] {
+		s.Errorf("%s got %d and %d", name, before, ids[0])
+	}
+	a.ids[name] = ids[0]
+}
+
 func TestManyCallersOnManyInstancesLeaveNoGapAndNoDuplicate(t *testing.T) {
 	const callers, names = 64, 2000
 	each(t, registry.Config{CacheTTL: time.Minute}, func(s site) {
@@ -146,35 +171,23 @@ func TestManyCallersOnManyInstancesLeaveNoGapAndNoDuplicate(t *testing.T) {
 		for !s.onFile() && len(instances) < 4 {
 			instances = append(instances, s.instance(registry.Config{CacheTTL: time.Minute}))
 		}
-		var (
-			wg  sync.WaitGroup
-			mu  sync.Mutex
-			got = map[string]int64{}
-		)
-		for caller := range callers {
+		got := &answers{ids: map[string]int64{}}
+		var wg sync.WaitGroup
+		for caller := range uint64(callers) {
 			wg.Go(func() {
 				// Neighbours, who are on different instances, ask for the same names.
-				random := rand.New(rand.NewPCG(1, uint64(caller)))
-				for n := caller / 2; n < names; n += callers / 2 {
-					for _, name := range []string{fmt.Sprint("u", n), fmt.Sprint("u", random.IntN(n+1))}[:1+caller%2] {
-						ids, err := instances[caller%len(instances)].try(name)
-						if err != nil {
-							s.Errorf("%s: %v", name, err)
-							return
-						}
-						mu.Lock()
-						if before, ok := got[name]; ok && before != ids[0] {
-							s.Errorf("%s got %d and %d", name, before, ids[0])
-						}
-						got[name] = ids[0]
-						mu.Unlock()
+				instance, random := instances[caller%uint64(len(instances))], rand.New(rand.NewPCG(1, caller))
+				for n := caller / 2; n < names && !s.Failed(); n += callers / 2 {
+					got.ask(instance, n)
+					if caller%2 == 1 {
+						got.ask(instance, random.Uint64N(n+1))
 					}
 				}
 			})
 		}
 		wg.Wait()
 		var ids, want []int64
-		for _, id := range got {
+		for _, id := range got.ids {
 			ids = append(ids, id)
 		}
 		for n := range int64(names) {

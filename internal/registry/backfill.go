@@ -164,7 +164,8 @@ func (p *plan) apply(rec record, m api.Backfill) (changed bool, err error) {
 }
 
 func (p *plan) applyNew(rec record, m api.Backfill) (err error) {
-	id, action := int64(0), api.ActionAllocate
+	var id int64
+	action := api.ActionAllocate
 	if rec.pin == nil {
 		id, err = p.takeNumber(p.cfg.Ranges.For(rec.kind, rec.name))
 	} else {

@@ -97,9 +97,35 @@ var anyOperation = rapid.Custom(func(t *rapid.T) operation {
 	}).Draw(t, "operation")
 })
 
-// Each race puts a second instance's operation at the worst moment of the
-// first's: between its read and its commit, or between its commit and the
-// retry after a lost reply.
+func (m *model) agree(t *rapid.T, op operation, got outcome) {
+	if diff := cmp.Diff(op.model(m), got); diff != "" {
+		t.Fatalf("%s (-model +registry):\n%s", op.text, diff)
+	}
+}
+
+// race puts a second instance's operation at the worst moment of the first's:
+// between its read and its commit, or between its commit and the retry after a
+// lost reply.
+func (m *model) race(t *rapid.T, one, two site, beforeCommit bool) {
+	first, second := anyOperation.Draw(t, "first"), anyOperation.Draw(t, "second")
+	var other *outcome
+	interrupt := func() { other = new(second.real(two)) }
+	if beforeCommit {
+		one.spy.OnNextCommit(after(interrupt))
+	} else {
+		one.spy.OnNextCommit(losingReply(interrupt))
+	}
+	got := first.real(one)
+	one.spy.OnCommit(after(func() {}))
+	if other != nil && beforeCommit {
+		m.agree(t, second, *other)
+	}
+	m.agree(t, first, got)
+	if other != nil && !beforeCommit {
+		m.agree(t, second, *other)
+	}
+}
+
 func TestEveryOperationAgreesWithTheModelAloneAndInRaces(t *testing.T) {
 	cfg := registry.Config{Names: rules.Internal}
 	each(t, cfg, func(s site) {
@@ -113,37 +139,13 @@ func TestEveryOperationAgreesWithTheModelAloneAndInRaces(t *testing.T) {
 				one.patch("counters/gid", `{"next":1000000}`)
 				m.claim("a", "")
 			}
-			agree := func(op operation, got outcome) {
-				if diff := cmp.Diff(op.model(m), got); diff != "" {
-					t.Fatalf("%s (-model +registry):\n%s", op.text, diff)
-				}
-			}
-			race := func(beforeCommit bool) {
-				first, second := anyOperation.Draw(t, "first"), anyOperation.Draw(t, "second")
-				var other *outcome
-				interrupt := func() { other = new(second.real(two)) }
-				if beforeCommit {
-					one.spy.OnNextCommit(after(interrupt))
-				} else {
-					one.spy.OnNextCommit(losingReply(interrupt))
-				}
-				got := first.real(one)
-				one.spy.OnCommit(after(func() {}))
-				if other != nil && beforeCommit {
-					agree(second, *other)
-				}
-				agree(first, got)
-				if other != nil && !beforeCommit {
-					agree(second, *other)
-				}
-			}
 			t.Repeat(map[string]func(*rapid.T){
 				"alone": func(t *rapid.T) {
 					op := rapid.OneOf(anyOperation, rapid.Custom(func(t *rapid.T) operation { return allocation(t, user, group) })).Draw(t, "op")
-					agree(op, op.real(one))
+					m.agree(t, op, op.real(one))
 				},
-				"overtaken":  func(*rapid.T) { race(true) },
-				"reply lost": func(*rapid.T) { race(false) },
+				"overtaken":  func(t *rapid.T) { m.race(t, one, two, true) },
+				"reply lost": func(t *rapid.T) { m.race(t, one, two, false) },
 			})
 
 			one.sound()

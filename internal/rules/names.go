@@ -97,10 +97,10 @@ func (p Profile) Group(field, name string) []api.Fault {
 	}
 	c.only(letters+digits+".-_", "ASCII letters, digits, periods, dashes and underscores")
 	if p == Gafaelfawr {
-		c.require(strings.Contains(letters+digits, name[:1]), "bad_start", "must start with a letter or a digit")
+		c.require(strings.ContainsAny(name[:1], letters+digits), "bad_start", "must start with a letter or a digit")
 		c.require(strings.ContainsAny(name, letters), "needs_letter", "must have a letter")
 	} else {
-		c.require(strings.Contains(letters, name[:1]), "bad_start", "must start with a letter")
+		c.require(strings.ContainsAny(name[:1], letters), "bad_start", "must start with a letter")
 	}
 	return c.faults
 }

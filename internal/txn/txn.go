@@ -198,7 +198,7 @@ func backoff(failures int) time.Duration {
 }
 
 func jitter(limit time.Duration) time.Duration {
-	return rand.N(limit + 1) //nolint:gosec // it only spreads out retries
+	return rand.N(limit + 1)
 }
 
 // withLimit bounds one call, so that a stalled one leaves time for another.

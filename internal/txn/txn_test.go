@@ -22,14 +22,14 @@ type number struct {
 
 var counter = store.Key{Collection: "counters", ID: "n"}
 
-// take gives a name the next number, and then returns the error.
-func take(name string, then error) func(*Tx) (int64, error) {
+// take gives a name the next number.
+func take(name string) func(*Tx) (int64, error) {
 	return func(tx *Tx) (int64, error) {
 		n, _ := Get[number](tx, counter)
 		n.UID++
 		Put(tx, counter, n)
 		Put(tx, store.Key{Collection: "users", ID: name}, n)
-		return n.UID, then
+		return n.UID, nil
 	}
 }
 
@@ -52,7 +52,7 @@ func newJam(t *testing.T) *jam {
 		<-j.proceed
 		return send()
 	})
-	j.start(t.Context(), "first", take("first", nil))
+	j.start(t.Context(), "first", take("first"))
 	return j
 }
 
@@ -80,7 +80,7 @@ func TestWhatQueuesDuringACommitSharesTheNext(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		j := newJam(t)
 		for _, name := range []string{"a", "b", "c"} {
-			j.start(t.Context(), name, take(name, nil))
+			j.start(t.Context(), name, take(name))
 		}
 		j.finish(t, "map[a:2 <nil> b:3 <nil> c:4 <nil> first:1 <nil>]", 1, 3)
 	})
@@ -90,15 +90,15 @@ func TestAPlanThatIsRefusedOrAbandonedLeavesTheOthersAlone(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		j := newJam(t)
 		ctx, leave := context.WithCancel(t.Context())
-		j.start(t.Context(), "a", take("a", nil))
-		j.start(ctx, "gone", take("gone", nil))
+		j.start(t.Context(), "a", take("a"))
+		j.start(ctx, "gone", take("gone"))
 		j.start(t.Context(), "late", func(tx *Tx) (int64, error) {
-			if n, _ := take("late", nil)(tx); n > 1 {
+			if n, _ := take("late")(tx); n > 1 {
 				return n, errors.New("too late")
 			}
 			return 1, nil
 		})
-		j.start(t.Context(), "z", take("z", nil))
+		j.start(t.Context(), "z", take("z"))
 		leave()
 		j.finish(t, "map[a:2 <nil> first:1 <nil> gone:0 context canceled late:0 too late z:3 <nil>]", 1, 3)
 	})
@@ -114,7 +114,7 @@ func TestAPlanThatTheStoreRejectsFailsAlone(t *testing.T) {
 			return send()
 		})
 		for _, name := range []string{"a", "poison", "z"} {
-			j.start(t.Context(), name, take(name, nil))
+			j.start(t.Context(), name, take(name))
 		}
 		j.finish(t, "map[a:2 <nil> first:1 <nil> poison:0 the store cannot be used z:3 <nil>]", 1, 1, 1)
 	})
@@ -136,9 +136,9 @@ func TestAFullQueueRefusesAtOnce(t *testing.T) {
 		j := newJam(t)
 		ctx, leave := context.WithCancel(t.Context())
 		for n := range maxWaiting {
-			j.start(ctx, "waiting", take(fmt.Sprint(n), nil))
+			j.start(ctx, "waiting", take(fmt.Sprint(n)))
 		}
-		j.start(t.Context(), "one more", take("more", nil))
+		j.start(t.Context(), "one more", take("more"))
 		leave()
 		j.finish(t, "map[first:1 <nil> one more:0 "+ErrBusy.Error()+" waiting:0 context canceled]", 1)
 	})

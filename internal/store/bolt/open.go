@@ -98,7 +98,7 @@ func verify(path string, size int64) error {
 // numbers were given out.
 func verifyHeaders(path string, pageSize int) error {
 	const start, length = 16, 56 // of a page's header, which its checksum follows
-	file, err := os.Open(path)   //nolint:gosec // the operator names the file
+	file, err := os.Open(path)
 	if err != nil {
 		return err
 	}
