@@ -136,6 +136,8 @@ func (s *owners) apply(c call) (*owner, api.Code) {
 	case c.verb == release:
 		o.holds[slot(c.name)] = false
 	case c.verb == rename && o.name == c.newName && o.holds[slot(c.newName)]:
+	case c.verb == reinstate && !o.holds[slot(o.name)]: // its last name was released
+		o.take(c.name).retired = false
 	case o.name != c.name:
 		return nil, api.ErrNameReserved
 	case c.verb == rename:
