@@ -35,7 +35,7 @@ func Handler(routes []Route, opts Options) http.Handler {
 	mux := http.NewServeMux()
 	methods := map[string]string{}
 	for _, route := range routes {
-		mux.Handle(route.Method+" "+route.Path, endpoint{route, opts})
+		mux.Handle(route.Method+" "+route.Path, endpoint{route, opts, newRoom()})
 		if methods[route.Path] != "" {
 			methods[route.Path] += ", "
 		}
@@ -56,6 +56,7 @@ func Handler(routes []Route, opts Options) http.Handler {
 type endpoint struct {
 	Route
 	Options
+	room room
 }
 
 func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -100,6 +101,11 @@ func (e endpoint) serve(w http.ResponseWriter, r *http.Request) error {
 	if r.ContentLength > e.MaxBody {
 		return bodyTooLarge(e.MaxBody)
 	}
+	weight := weigh(r)
+	if err := e.room.enter(r.Context(), weight); err != nil {
+		return err
+	}
+	defer e.room.leave(weight)
 	r.Body = http.MaxBytesReader(w, r.Body, e.MaxBody)
 	return e.Serve(w, r)
 }

@@ -1,5 +1,5 @@
 // Package httpapi is the one adapter between HTTP and usermeta's logic. It
-// decodes requests strictly, bounds their size and time, writes errors as
+// decodes requests strictly, bounds their size, number and time, writes errors as
 // problems, and logs each request with its caller.
 package httpapi
 
