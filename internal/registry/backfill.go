@@ -45,6 +45,15 @@ func recordsOf(m api.Backfill) []record {
 	return records
 }
 
+func pinsOf(records []record) (pins []int64) {
+	for _, rec := range records {
+		if rec.pin != nil {
+			pins = append(pins, *rec.pin)
+		}
+	}
+	return pins
+}
+
 // Backfill stores a message's records and counts them on its job. Those that
 // can never succeed are refused there. After an error, the same message
 // finishes the work; only api.ErrInvalid means that it never will.
@@ -52,8 +61,12 @@ func (r *Registry) Backfill(ctx context.Context, m api.Backfill) error {
 	records, id := recordsOf(m), identify(m)
 	for start := 0; start == 0 || start < len(records); start += partSize {
 		part := records[start:min(start+partSize, len(records))]
-		err := r.addPart(ctx, m, fmt.Sprintf("records %s %d", id, start), func(p *plan, outcome *jobPart) error {
-			p.spareSearches(len(part))
+		found, err := r.searchAhead(ctx, pinsOf(part))
+		if err != nil {
+			return err
+		}
+		err = r.addPart(ctx, m, fmt.Sprintf("records %s %d", id, start), func(p *plan, outcome *jobPart) error {
+			p.relyOn(found)
 			changes, refusals, err := p.applyAll(part, m)
 			outcome.Applied, outcome.Refusals = len(changes)-len(refusals), refusals
 			return err

@@ -156,3 +156,17 @@ func TestTheRefusalsOfOneCommitFitInADocument(t *testing.T) {
 		s.equal("refused, and the bytes kept", []int{job.Refused, len(job.Refusals[0].Name), len(job.Refusals[0].Detail)}, []int{500, 297, 1000})
 	})
 }
+
+func TestAPinThatLosesARaceDoesNotSearchAgain(t *testing.T) {
+	each(t, registry.Config{}, func(s site) {
+		other := s.instance(registry.Config{})
+		other.allocate("ana")
+		var before int64
+		s.spy.OnNextCommit(after(func() {
+			_, _ = other.try("bo") // the count below shows the conflict
+			before = s.spy.Calls.Load()
+		}))
+		s.ok(nil, s.Backfill(s.Context(), api.Backfill{Users: []api.UserRecord{pinned("cy", firstUID+5)}}))
+		s.equal("calls after the conflict: a read and a commit", s.spy.Calls.Load()-before, int64(2))
+	})
+}

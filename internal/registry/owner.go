@@ -127,35 +127,6 @@ func (p *plan) inconsistent(format string, args ...any) error {
 	return api.Errorf(api.ErrMisconfigured, "the store is inconsistent: %s; run `usermeta check`", fmt.Sprintf(format, args...))
 }
 
-// ownerNumbered returns who has a number, adopted or not, or nil.
-func (p *plan) ownerNumbered(id int64) *owner {
-	if o := p.owner(id); o != nil || p.unshared {
-		return o
-	}
-	user, _ := p.Highest(users, id, id)
-	group, _ := p.Highest(groups, id, id)
-	switch {
-	case user != "":
-		return &owner{ID: id, Kind: api.KindUser, Name: user, State: api.Active}
-	case group != "":
-		return &owner{ID: id, Kind: api.KindGroup, Name: group, State: api.Active}
-	}
-	return nil
-}
-
-// spareSearches keeps [plan.ownerNumbered] from searching the names for each of
-// many records, if the counters show that no other program has allocated: every
-// number then has a document. A few records, and every dry run, still search,
-// which also finds a name that someone wrote by hand.
-func (p *plan) spareSearches(records int) {
-	const many = 250
-	p.unshared = records >= many
-	for _, r := range p.cfg.Ranges.All() {
-		c, err := p.counter(r)
-		p.unshared = p.unshared && err == nil && !c.Shared
-	}
-}
-
 // namesake returns the holder of the same name among the other kind. A user's
 // default group has the user's name, so no other group can.
 func (p *plan) namesake(kind api.Kind, name string) holding {

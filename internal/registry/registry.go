@@ -76,10 +76,10 @@ type plan struct {
 	*Registry
 	ctx context.Context //nolint:containedctx // only to tell the history and logs who asked
 
-	inhabited *bool // whether the store holds any owner, if that was looked up
-	guessed   bool  // the plan needed to know, and took it for empty
-	opened    bool  // the pool's document has passed [plan.open]
-	unshared  bool  // see [plan.spareSearches]
+	inhabited *bool  // whether the store holds any owner, if that was looked up
+	guessed   bool   // the plan needed to know, and took it for empty
+	opened    bool   // the pool's document has passed [plan.open]
+	searched  search // see [plan.relyOn]
 }
 
 // now is the time as it is stored.
