@@ -78,7 +78,9 @@ func (r *Registry) Backfill(ctx context.Context, m api.Backfill) error {
 	return nil
 }
 
-// Preview tells what Backfill would do now, leaving aside the size of jumps.
+// Preview tells what Backfill would do now, leaving aside the size of jumps. It
+// takes a store that has no counters for empty, rather than look at every page
+// of an import; Status looks.
 func (r *Registry) Preview(ctx context.Context, m api.Backfill) (api.Preview, error) {
 	if n := len(m.Users) + len(m.Groups); n > api.MaxNames {
 		return api.Preview{}, tooMany(n, "records")
@@ -86,6 +88,7 @@ func (r *Registry) Preview(ctx context.Context, m api.Backfill) (api.Preview, er
 	m.AllowJump = true
 	records := recordsOf(m)
 	return view(ctx, r, nil, func(p *plan) (api.Preview, error) {
+		p.inhabited = new(false)
 		changes, refusals, err := p.applyAll(records, m)
 		preview := api.Preview{Users: make([]bool, len(m.Users)), Groups: make([]bool, len(m.Groups)), Refusals: refusals}
 		for i, rec := range records {

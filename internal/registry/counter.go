@@ -38,6 +38,7 @@ func (p *plan) open() error {
 		p.guessed = p.inhabited == nil
 		if p.guessed || !*p.inhabited {
 			txn.Put(p.Tx, counterKey(r.Name), counterDoc{Next: r.First, Mark: r.First})
+			p.searched = search{} // an empty store has no name to find
 		}
 	}
 	txn.Put(p.Tx, poolKey, poolDoc{Format: Format, Ranges: p.cfg.Ranges.String()})
