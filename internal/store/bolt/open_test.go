@@ -78,3 +78,18 @@ func TestADamagedFileIsRefusedAndLeftAsItIs(t *testing.T) {
 		})
 	}
 }
+
+// Never write this file again: sites have files like it.
+func TestAFileOfFormat1Opens(t *testing.T) {
+	dir := t.TempDir()
+	must(t, os.CopyFS(dir, os.DirFS("testdata")))
+	s, err := bolt.Open(filepath.Join(dir, "format-1.db"))
+	must(t, err)
+	defer s.Close()
+	docs, err := s.Numbered(t.Context(), "users", 2000000, 2000000, 10)
+	if err != nil || len(docs) != 1 || docs[0].Key != ana || string(docs[0].Data) != `{"uid":2000000}` {
+		t.Fatalf("got %v and %v", docs, err)
+	}
+	_, err = s.Commit(t.Context(), []store.Write{{Key: ana, If: docs[0].Version, Patch: []byte(`{"state":"active"}`)}})
+	must(t, err)
+}
