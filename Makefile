@@ -8,7 +8,8 @@ help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  make %-10s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
 
 run: ## Serve on 127.0.0.1:8080 from an embedded file; needs only Go
-	go run ./cmd/usermeta serve
+	go build -o bin/ ./cmd/usermeta
+	bin/usermeta serve
 
 emulator: ## Serve on 127.0.0.1:8080 from Google's Firestore and Pub/Sub emulators
 	@scripts/setup emulators
@@ -22,6 +23,7 @@ test: setup ## Run the tests, with the race detector
 	go test -race -timeout 30m $(PKGS)
 
 lint: bin/golangci-lint ## Check formatting, go vet and the other linters, and that go.mod is tidy
+	go vet $(PKGS)
 	bin/golangci-lint run $(PKGS)
 ifeq ($(PKGS),./...)
 	go mod tidy -diff
