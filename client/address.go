@@ -3,10 +3,11 @@ package client
 import (
 	"errors"
 	"fmt"
-	"net/netip"
 	"net/url"
 	"slices"
 	"strings"
+
+	"github.com/usermeta/usermeta/internal/loopback"
 )
 
 var functions = []string{"validate", "github", "allocate", "userinfo", "admin", "backfill"}
@@ -61,7 +62,7 @@ func parseEndpoint(location string, opts Options) (endpoint, error) {
 	e := endpoint{
 		url:     strings.TrimRight(u.String(), "/"),
 		tokens:  opts.TokenSource,
-		exposed: u.Scheme == "http" && !isLoopback(host) && !opts.InsecureHTTP,
+		exposed: u.Scheme == "http" && !loopback.Is(host) && !opts.InsecureHTTP,
 	}
 	if e.tokens == nil && isDeployed(host) {
 		if u.Scheme != "https" {
@@ -73,11 +74,6 @@ func parseEndpoint(location string, opts Options) (endpoint, error) {
 		return endpoint{}, fmt.Errorf("credentials would reach %s unencrypted; use https://", e.url)
 	}
 	return e, nil
-}
-
-func isLoopback(host string) bool {
-	ip, err := netip.ParseAddr(host)
-	return host == "localhost" || err == nil && ip.IsLoopback()
 }
 
 func isDeployed(host string) bool {

@@ -16,13 +16,13 @@ import (
 	"context"
 	"crypto/rand"
 	"fmt"
-	"net"
 	"os"
 	"strings"
 	"sync"
 	"testing"
 
 	"github.com/usermeta/usermeta/emulator"
+	"github.com/usermeta/usermeta/internal/loopback"
 )
 
 var (
@@ -77,7 +77,7 @@ func (s *shared) mustAddr(t testing.TB) string {
 
 func (s *shared) addr() (string, error) {
 	if addr := os.Getenv(s.variable); addr != "" {
-		if !isLoopback(addr) {
+		if !loopback.Is(addr) {
 			return "", fmt.Errorf("%s is %q: want a loopback host:port, such as 127.0.0.1:8080", s.variable, addr)
 		}
 		return addr, nil
@@ -93,9 +93,4 @@ func (s *shared) stop() {
 	if s.running != nil {
 		s.running.Stop()
 	}
-}
-
-func isLoopback(addr string) bool {
-	host, _, err := net.SplitHostPort(addr)
-	return err == nil && (host == "localhost" || net.ParseIP(host).IsLoopback())
 }

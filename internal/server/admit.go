@@ -8,6 +8,7 @@ import (
 	"github.com/usermeta/usermeta/api"
 	"github.com/usermeta/usermeta/internal/audit"
 	"github.com/usermeta/usermeta/internal/httpapi"
+	"github.com/usermeta/usermeta/internal/loopback"
 	"github.com/usermeta/usermeta/internal/rules"
 )
 
@@ -45,7 +46,7 @@ func (c Config) admit(r *http.Request, route httpapi.Route) (audit.Request, erro
 // but then sends that name as Host. It can post to another origin, but not
 // JSON's media type, since this server never grants a CORS preflight.
 func refuseWebPages(r *http.Request) error {
-	if !isLoopback(r.Host) {
+	if !loopback.Is(r.Host) {
 		return api.Errorf(api.ErrForbidden, "without tokens this server answers only to localhost or a loopback address, not to the Host %s; behind a proxy, set USERMETA_TOKENS_FILE", rules.Quote(r.Host))
 	}
 	if isRead(r) {

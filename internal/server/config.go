@@ -6,10 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"net/netip"
 	"strconv"
 	"strings"
 
+	"github.com/usermeta/usermeta/internal/loopback"
 	"github.com/usermeta/usermeta/internal/settings"
 )
 
@@ -47,7 +47,7 @@ func Load(getenv func(string) string) (Config, error) {
 		if tokens, tokensErr = readTokens(path); tokensErr != nil {
 			tokensErr = fmt.Errorf("USERMETA_TOKENS_FILE: %w", tokensErr)
 		}
-	} else if listenErr == nil && !isLoopback(listen) {
+	} else if listenErr == nil && !loopback.Is(listen) {
 		tokensErr = fmt.Errorf("USERMETA_LISTEN: other machines can reach %s, so callers need tokens; set USERMETA_TOKENS_FILE (--tokens-file), or listen on 127.0.0.1", listen)
 	}
 	if err := errors.Join(listenErr, tokensErr, tlsErr); err != nil {
@@ -57,7 +57,7 @@ func Load(getenv func(string) string) (Config, error) {
 }
 
 // Unencrypted reports whether tokens would cross a network in the clear.
-func (c Config) Unencrypted() bool { return c.tls == nil && !isLoopback(c.listen) }
+func (c Config) Unencrypted() bool { return c.tls == nil && !loopback.Is(c.listen) }
 
 func parseListen(text string) (string, error) {
 	host, port, err := net.SplitHostPort(text)
@@ -68,19 +68,6 @@ func parseListen(text string) (string, error) {
 		host = "127.0.0.1" // no resolver gets a say in whether this is loopback
 	}
 	return net.JoinHostPort(host, port), nil
-}
-
-// isLoopback reports whether HOST or HOST:PORT can only mean this machine.
-func isLoopback(address string) bool {
-	host, _, err := net.SplitHostPort(address)
-	if err != nil {
-		host = strings.Trim(address, "[]")
-	}
-	if strings.EqualFold(host, "localhost") {
-		return true
-	}
-	ip, err := netip.ParseAddr(host)
-	return err == nil && ip.IsLoopback()
 }
 
 func loadTLS(certFile, keyFile string) (*tls.Config, error) {

@@ -17,6 +17,7 @@ import (
 
 	"github.com/usermeta/usermeta/api"
 	"github.com/usermeta/usermeta/internal/httpapi"
+	"github.com/usermeta/usermeta/internal/loopback"
 	"github.com/usermeta/usermeta/internal/openapi"
 )
 
@@ -121,7 +122,7 @@ func handler(cfg Config, routes []httpapi.Route, metrics *Metrics, log *slog.Log
 	)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		// A probe needs no token, and stays out of the log and the metrics.
-		if r.URL.Path == healthPath && isRead(r) && (len(cfg.tokens) > 0 || isLoopback(r.Host)) {
+		if r.URL.Path == healthPath && isRead(r) && (len(cfg.tokens) > 0 || loopback.Is(r.Host)) {
 			health(w, r)
 			return
 		}

@@ -3,12 +3,12 @@ package settings
 import (
 	"errors"
 	"fmt"
-	"net"
 	"net/url"
 	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/usermeta/usermeta/internal/loopback"
 	"github.com/usermeta/usermeta/internal/source/github"
 	"github.com/usermeta/usermeta/internal/source/ldap"
 	"github.com/usermeta/usermeta/internal/source/oidc"
@@ -192,7 +192,7 @@ func parseGitHubURL(text string) (*url.URL, error) {
 
 func parseWebURL(text string) (*url.URL, error) {
 	u, err := parseURL(text, "https", "http")
-	if err == nil && u.Scheme == "http" && !isLoopback(u) {
+	if err == nil && u.Scheme == "http" && !loopback.Is(u.Host) {
 		return nil, fmt.Errorf("%q must start with https://; only a loopback address may go unencrypted", text)
 	}
 	return u, err
@@ -205,8 +205,4 @@ func parseURL(text string, schemes ...string) (*url.URL, error) {
 		return nil, fmt.Errorf("must be one URL such as %s://HOST, with no credentials or query", schemes[0])
 	}
 	return u, nil
-}
-
-func isLoopback(u *url.URL) bool {
-	return u.Hostname() == "localhost" || net.ParseIP(u.Hostname()).IsLoopback()
 }

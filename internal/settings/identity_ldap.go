@@ -10,6 +10,7 @@ import (
 
 	goldap "github.com/go-ldap/ldap/v3"
 
+	"github.com/usermeta/usermeta/internal/loopback"
 	"github.com/usermeta/usermeta/internal/source/ldap"
 )
 
@@ -50,7 +51,7 @@ func loadLDAP(r *reader, i Identity) *ldap.Config {
 		if plaintext && (c.URL.Scheme == "ldaps" || c.CA != nil) {
 			r.fail("USERMETA_LDAP_INSECURE_PLAINTEXT", errors.New("cannot go with ldaps:// or USERMETA_LDAP_CA"))
 		}
-		c.StartTLS = c.URL.Scheme == "ldap" && !plaintext && (c.CA != nil || !isLoopback(c.URL))
+		c.StartTLS = c.URL.Scheme == "ldap" && !plaintext && (c.CA != nil || !loopback.Is(c.URL.Host))
 	}
 	checkLayout(r, i, c)
 	return &c
