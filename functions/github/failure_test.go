@@ -61,6 +61,7 @@ func TestEveryRateLimitSaysWhenToRetry(t *testing.T) {
 		{"the quota is used up", `{}`, []string{"X-RateLimit-Remaining: 0", resetHeader}, 0},
 		{"a secondary limit with a time", secondary, []string{"Retry-After: 90", "X-RateLimit-Remaining: 7", resetHeader}, 90 * time.Second},
 		{"a secondary limit without one", secondary, []string{"X-RateLimit-Remaining: 7", resetHeader}, time.Minute},
+		{"only the reset", secondary, []string{resetHeader}, 0},
 		{"only Retry-After", ``, []string{"Retry-After: 7"}, 7 * time.Second},
 		{"only the message", `{"message": "API rate limit exceeded"}`, nil, time.Minute},
 	} {

@@ -140,3 +140,14 @@ func TestAUserInFiveThousandGroupsIsAnsweredWhole(t *testing.T) {
 		wantAll(s, username("ana"))
 	})
 }
+
+func TestAMemberOfSomeonesOwnGroupDoesNotTakeTheirName(t *testing.T) {
+	env := ldaptest.Start(t, ldaptest.RFC2307,
+		"dn: uid=cy,"+ldaptest.People+"\nobjectClass: account\nobjectClass: extensibleObject\nuid: cy\nuidNumber: 2000125",
+		"dn: uid=astro,"+ldaptest.People+"\nobjectClass: account\nuid: astro", // only a namesake of the group
+		"dn: cn=cy,"+ldaptest.Groups+"\nobjectClass: posixGroup\ncn: cy\ngidNumber: 2000125\nmemberUid: bo",
+	).Env("ldap")
+	s := onFile(t, env, "IDS=pool NAMES=internal")
+	s.want(username("bo"), `bo 2000000:2000000 "Bo Doe" [astro=1000000 bo=2000000 staff=1000001] groups:name_taken`)
+	s.want(username("cy"), "cy 2000001:2000001 [cy=2000001]")
+}

@@ -51,6 +51,12 @@ func Decode[T any](data []byte, into *T) error {
 		return malformed("the body must be a JSON object")
 	}
 	err := json.Unmarshal(data, into, json.RejectUnknownMembers(true))
+	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok && jsontext.Pointer("/claims").Contains(syntax.JSONPointer) {
+		// Claims stay in JSON and are judged one by one, so that half of a
+		// surrogate pair in a full name does not block a login.
+		*into = *new(T)
+		err = json.Unmarshal(data, into, json.RejectUnknownMembers(true), jsontext.AllowInvalidUTF8(true))
+	}
 	if err == nil {
 		return nil
 	}

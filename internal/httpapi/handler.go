@@ -8,6 +8,7 @@ import (
 	"math"
 	"net/http"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -91,10 +92,23 @@ func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if e.Log.Enabled(ctx, level) {
 		attrs := []slog.Attr{slog.String("route", e.Path), slog.Int("status", status), slog.Int64("ms", took.Milliseconds())}
 		if err != nil {
-			attrs = append(attrs, slog.String("code", string(problem.Code)), slog.String("error", err.Error()))
+			attrs = append(attrs, slog.String("code", string(problem.Code)), slog.String("error", loggable(err, problem)))
 		}
 		e.Log.LogAttrs(ctx, level, "request", attrs...)
 	}
+}
+
+// loggable describes an error without any text that was sent as a name and is
+// not a known or valid one. That may be an email address or a token.
+func loggable(err error, p *api.Problem) string {
+	if p.Code != api.ErrInvalid && p.Code != api.ErrNotFound {
+		return err.Error()
+	}
+	faults := []string{p.Title}
+	for _, f := range p.Errors[:min(len(p.Errors), 5)] {
+		faults = append(faults, f.Field+": "+f.Code)
+	}
+	return strings.Join(faults, "; ")
 }
 
 func (e endpoint) serve(w http.ResponseWriter, r *http.Request) error {
@@ -106,6 +120,11 @@ func (e endpoint) serve(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	defer e.room.leave(weight)
+	if r.ContentLength != 0 {
+		// An upload that stalls must leave the room while others still wait. A
+		// writer that cannot set this has no connection to stall.
+		_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(e.Timeout / 2))
+	}
 	r.Body = http.MaxBytesReader(w, r.Body, e.MaxBody)
 	return e.Serve(w, r)
 }

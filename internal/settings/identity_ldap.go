@@ -111,7 +111,9 @@ func checkLayout(r *reader, i Identity, c ldap.Config) {
 	case needsUID:
 		r.require(users, true, "UIDs come from LDAP")
 	case readsMembers:
-		r.require(users, c.MemberDNAttrs != nil && (c.MemberNameAttrs == nil || r.text("USERMETA_LDAP_MEMBER_DN_ATTR") != ""), "groups list their members by DN")
+		// Only RFC 2307's groups are taken to list usernames without being told.
+		byName := c.MemberNameAttrs != nil && r.text("USERMETA_LDAP_MEMBER_DN_ATTR") == "" && strings.EqualFold(c.GroupClass, "posixGroup")
+		r.require(users, c.MemberDNAttrs != nil && !byName, "groups list their members by DN")
 	default:
 		r.require(users, r.text("USERMETA_LDAP_GROUP_BASE_DN") == "", "LDAP is of no use without a base DN")
 	}

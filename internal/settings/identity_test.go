@@ -118,6 +118,8 @@ func TestAWrongIdentitySettingIsNamed(t *testing.T) {
 		{"SITE=claims OIDC_UID_CLAIM=none", "OIDC_UID_CLAIM"},
 		{"SITE=claims" + aServer, "LDAP_USER_BASE_DN"},
 		{"SITE=claims LDAP_GROUP_BASE_DN=ou=groups", "LDAP_URL"},
+		{"SITE=claims LDAP_GROUP_BASE_DN=ou=groups LDAP_GROUP_CLASS=groupOfNames" + aServer, "LDAP_USER_BASE_DN"},
+		{ldap + "LDAP_URL=ldap://ldap.example.org:99999", "LDAP_URL"},
 		{"SITE=claims LDAP_GROUP_BASE_DN=ou=groups LDAP_MEMBER_DN_ATTR=member" + aServer, "LDAP_USER_BASE_DN"},
 		{"SITE=comanage LDAP_GROUP_BASE_DN=ou=groups" + aServer, "LDAP_USER_BASE_DN"},
 		{ldap + "LDAP_URL=", "LDAP_URL"},

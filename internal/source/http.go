@@ -1,6 +1,9 @@
 package source
 
 import (
+	"context"
+	"errors"
+	"net"
 	"net/http"
 	"time"
 )
@@ -19,4 +22,10 @@ func HTTPClient() *http.Client {
 			HTTP2: &http.HTTP2Config{SendPingTimeout: 15 * time.Second, PingTimeout: 3 * time.Second},
 		},
 	}
+}
+
+// TimedOut reports whether a call ran out of time, the request's or the client's.
+func TimedOut(ctx context.Context, err error) bool {
+	timeout, ok := errors.AsType[net.Error](err)
+	return ctx.Err() != nil || ok && timeout.Timeout()
 }

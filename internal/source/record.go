@@ -3,30 +3,17 @@ package source
 import (
 	"cmp"
 	"slices"
-	"strings"
 
 	"github.com/usermeta/usermeta/api"
 	"github.com/usermeta/usermeta/internal/idrange"
 	"github.com/usermeta/usermeta/internal/rules"
 )
 
-// CheckUsername returns the error that refuses the login of an invalid username.
-func CheckUsername(names rules.Profile, username string) error {
-	faults := names.Username("username", username)
-	if strings.ContainsAny(username, "@ ") {
-		// It may be an email address or a full name, and errors reach the log.
-		for i := range faults {
-			faults[i].Message = strings.TrimPrefix(faults[i].Message, rules.Quote(username)+" ")
-		}
-	}
-	return api.Invalid(faults)
-}
-
 // Record returns the user's record with the numbers that the source gave. A
 // bad username, UID or GID is an error; anything else that is bad is left out
 // with a warning.
 func (id Identity) Record(names rules.Profile) (api.UserInfo, error) {
-	if err := CheckUsername(names, id.Username); err != nil {
+	if err := api.Invalid(names.Username("username", id.Username)); err != nil {
 		return api.UserInfo{}, err
 	}
 	uid, faults := id.UID.Parse("uid")

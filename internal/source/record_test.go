@@ -77,8 +77,8 @@ func TestRecordIsRefused(t *testing.T) {
 	for says, id := range map[string]source.Identity{
 		`username: "Ana" holds 'A'`:       {Username: "Ana", UID: "2000000"},
 		"username: must not be empty":     {UID: "2000000"},
-		"username: holds '@'":             {Username: "ana@example.org", UID: "2000000"},
-		"username: holds 'A'":             {Username: "Ana Roe", UID: "2000000"},
+		"holds '@'":                       {Username: "ana@example.org", UID: "2000000"},
+		"holds 'A'":                       {Username: "Ana Roe", UID: "2000000"},
 		"uid: the source gives no number": {Username: "ana", GID: "2000000"},
 		`uid: "0" is not`:                 {Username: "ana", UID: "0"},
 		`uid: "2147483647" is not`:        {Username: "ana", UID: "2147483647"},

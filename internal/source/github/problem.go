@@ -12,6 +12,7 @@ import (
 	gogithub "github.com/google/go-github/v60/github"
 
 	"github.com/usermeta/usermeta/api"
+	"github.com/usermeta/usermeta/internal/source"
 )
 
 // problem explains a failure to get something. It never repeats GitHub's own
@@ -29,7 +30,7 @@ func problem(ctx context.Context, what string, err error) error {
 		return api.Errorf(api.ErrUpstreamFailed, "GitHub answered 404 for %s; check USERMETA_GITHUB_URL, which for Enterprise Server ends in /api/v3", what)
 	case code != 0:
 		return api.Errorf(api.ErrUpstreamFailed, "GitHub answered %d for %s; try again", code, what)
-	case ctx.Err() != nil:
+	case source.TimedOut(ctx, err):
 		return api.Errorf(api.ErrUnavailable, "GitHub did not send %s in time; try again", what)
 	}
 	if failed, ok := errors.AsType[*url.Error](err); ok {
@@ -79,7 +80,8 @@ func retryAfter(header http.Header) time.Duration {
 	if seconds, err := strconv.ParseInt(header.Get("Retry-After"), 10, 32); err == nil {
 		return time.Duration(seconds) * time.Second
 	}
-	if reset, err := strconv.ParseInt(header.Get("X-RateLimit-Reset"), 10, 64); err == nil && header.Get("X-RateLimit-Remaining") == "0" {
+	left := header.Get("X-RateLimit-Remaining")
+	if reset, err := strconv.ParseInt(header.Get("X-RateLimit-Reset"), 10, 64); err == nil && (left == "0" || left == "") {
 		return time.Until(time.Unix(reset, 0))
 	}
 	return time.Minute

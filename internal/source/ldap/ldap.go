@@ -41,6 +41,9 @@ type Config struct {
 	MemberNameAttrs, MemberDNAttrs []string // hold members' usernames, and their DNs
 }
 
+// perSearch is how many names go into one filter. Servers limit its size.
+const perSearch = 200
+
 // A Directory is an LDAP server. It is safe for concurrent use.
 type Directory struct {
 	config Config
@@ -125,7 +128,6 @@ func (d *Directory) GroupsWithGID(ctx context.Context, gid int64) ([]source.Grou
 
 // GroupsNamed returns the groups that have those names, in any case.
 func (d *Directory) GroupsNamed(ctx context.Context, names []string) ([]source.Group, error) {
-	const perSearch = 200 // servers limit the size of a request
 	var all []source.Group
 	for some := range slices.Chunk(names, perSearch) {
 		groups, err := d.groups(ctx, equals([]string{d.config.GroupNameAttr}, some...))
@@ -135,6 +137,25 @@ func (d *Directory) GroupsNamed(ctx context.Context, names []string) ([]source.G
 		all = append(all, groups...)
 	}
 	return all, nil
+}
+
+// DefaultGroups returns the default groups of the people who have those
+// usernames: each has a person's name, and their UID or GID.
+func (d *Directory) DefaultGroups(ctx context.Context, usernames []string) (map[source.Group]bool, error) {
+	c, defaults := d.config, map[source.Group]bool{}
+	for some := range slices.Chunk(usernames, perSearch) {
+		people, err := d.people(ctx, equals([]string{c.UsernameAttr}, some...))
+		if err != nil {
+			return nil, err
+		}
+		for _, person := range people {
+			for _, name := range person.values(c.UsernameAttr) {
+				defaults[source.Group{Name: strings.ToLower(name), GID: person.number(c.UIDAttr)}] = true
+				defaults[source.Group{Name: strings.ToLower(name), GID: person.number(c.GIDAttr)}] = true
+			}
+		}
+	}
+	return defaults, nil
 }
 
 func (d *Directory) people(ctx context.Context, anyOf string) ([]entry, error) {

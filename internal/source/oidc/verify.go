@@ -116,7 +116,7 @@ func (v *Verifier) outage(ctx context.Context, err error) error {
 	if mismatch, ok := errors.AsType[*gooidc.IssuerMismatchError](err); ok {
 		return api.Errorf(api.ErrMisconfigured, "the issuer calls itself %q; set USERMETA_OIDC_ISSUER to exactly that", mismatch.Discovered)
 	}
-	if ctx.Err() != nil {
+	if source.TimedOut(ctx, err) {
 		return api.Errorf(api.ErrUnavailable, "the issuer %s did not send its keys in time; try again", v.issuer)
 	}
 	return api.Errorf(api.ErrUpstreamFailed, "the issuer %s did not send its keys: %.200q", v.issuer, err.Error())

@@ -75,7 +75,7 @@ func (s *Site) identify(ctx context.Context, req api.UserInfoRequest) (source.Id
 	defer cancel()
 	id, err := s.claimed(ctx, req)
 	if err == nil {
-		err = source.CheckUsername(s.names, id.Username)
+		err = api.Invalid(s.names.Username("username", id.Username))
 	}
 	if err != nil || s.directory == nil {
 		return id, err
@@ -128,7 +128,36 @@ func (s *Site) withDirectory(ctx context.Context, id source.Identity) (source.Id
 		}
 	}
 	id.Groups = append(id.Groups, listed.Groups...)
+	if id, err = s.withPrimaryGroup(ctx, id); err != nil || s.pool == nil {
+		return id, err
+	}
+	return s.withoutOthersDefaultGroups(ctx, id)
+}
 
+// withoutOthersDefaultGroups leaves out another person's own group. The pool
+// would give it a number under that name, and then refuse the person.
+func (s *Site) withoutOthersDefaultGroups(ctx context.Context, id source.Identity) (source.Identity, error) {
+	suspect := func(g source.Group) bool {
+		return g.GID != "" && g.Name != id.Username && rules.CouldBeUsername(g.Name)
+	}
+	var names []string
+	for _, g := range id.Groups {
+		if suspect(g) {
+			names = append(names, g.Name)
+		}
+	}
+	defaults, err := s.directory.DefaultGroups(ctx, names)
+	id.Groups = slices.DeleteFunc(id.Groups, func(g source.Group) bool {
+		theirs := suspect(g) && defaults[g]
+		if theirs {
+			id.Warnings = append(id.Warnings, source.LeftOut(source.Faultf("groups", string(api.ErrNameTaken), "%q is another user's default group", g.Name))...)
+		}
+		return theirs
+	})
+	return id, err
+}
+
+func (s *Site) withPrimaryGroup(ctx context.Context, id source.Identity) (source.Identity, error) {
 	// A primary group seldom lists its members. At a site with the pool the
 	// user is a member of it all the same.
 	gid, unusable := id.GID.Parse("gid")
