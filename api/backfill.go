@@ -76,6 +76,8 @@ type Preview struct {
 	Users    []bool    `json:"users"`
 	Groups   []bool    `json:"groups"`
 	Refusals []Refusal `json:"refusals"`
+	// Renames has each stored owner whose subject a record gives another name.
+	Renames []RenameRequest `json:"renames,omitempty"`
 }
 
 // An Account is all that is stored about one owner.

@@ -35,7 +35,7 @@ written. An import that was interrupted is finished by running it again.`,
 	encoding := cmd.Flags().String("encoding", "", "the code `page` of files that are not Unicode, such as windows-1252")
 	a.yesFlag(cmd)
 	return a.remote(cmd, func(ctx context.Context, c *client.Client, args []string) error {
-		files, err := readAccountFiles(args, *encoding)
+		files, err := readAccountFiles(ctx, args, *encoding)
 		if err != nil {
 			return err
 		}
@@ -70,7 +70,7 @@ func allowFlags(cmd *cobra.Command, outsideRange, jump *bool) {
 	cmd.Flags().BoolVar(jump, "allow-jump", false, "permit a number that skips more than half of what is left in its range")
 }
 
-func readAccountFiles(paths []string, encoding string) ([]*accountfile.File, error) {
+func readAccountFiles(ctx context.Context, paths []string, encoding string) ([]*accountfile.File, error) {
 	if err := accountfile.CheckEncoding(encoding); err != nil {
 		return nil, usageError{err}
 	}
@@ -78,13 +78,20 @@ func readAccountFiles(paths []string, encoding string) ([]*accountfile.File, err
 		return nil, usagef("standard input can be read only once")
 	}
 	files := make([]*accountfile.File, len(paths))
-	for i, path := range paths {
+	done := make(chan error, 1)
+	go func() { // nothing can interrupt a read from a terminal or a pipe
 		var err error
-		if files[i], err = readAccountFile(path, encoding); err != nil {
-			return nil, err
+		for i := 0; i < len(paths) && err == nil; i++ {
+			files[i], err = readAccountFile(paths[i], encoding)
 		}
+		done <- err
+	}()
+	select {
+	case err := <-done:
+		return files, err
+	case <-ctx.Done():
+		return nil, ctx.Err()
 	}
-	return files, nil
 }
 
 func readAccountFile(path, encoding string) (*accountfile.File, error) {

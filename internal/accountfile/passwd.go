@@ -21,6 +21,9 @@ const (
 	bsdPasswdFields = 10 // master.passwd
 )
 
+// timeOfDay matches a table's title such as "Exported: 2026-01-02 16:35:11".
+var timeOfDay = regexp.MustCompile(`^[^:]*:[^:]*\d:\d\d:\d\d[^:]*$`)
+
 // findPasswd returns the first line of passwd or group, or 0. The shadow
 // file's are not, though they too have a number in the third field.
 func findPasswd(head string) int {
@@ -28,7 +31,7 @@ func findPasswd(head string) int {
 		fields := strings.Split(line, ":")
 		switch len(fields) {
 		case groupFields, passwdFields, bsdPasswdFields:
-			if isDigits(clean(fields[2])) && !isDigits(clean(fields[1])) && !strings.ContainsAny(fields[0], ",;") {
+			if isDigits(clean(fields[2])) && !isDigits(clean(fields[1])) && !strings.ContainsAny(fields[0], ",;") && !timeOfDay.MatchString(line) {
 				return n
 			}
 		}

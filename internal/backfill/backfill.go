@@ -86,10 +86,11 @@ func (r *Runner) Submit(ctx context.Context, m api.Backfill) (api.JobRef, error)
 // Handle does the work of a message that Pub/Sub has delivered. It returns an
 // error only if another delivery could succeed.
 func (r *Runner) Handle(ctx context.Context, id string, data []byte) error {
-	m, unreadable, err := decode(data)
+	d, err := decode(data)
+	m := d.Backfill
 	m.Job = cmp.Or(m.Job, messageJob(id))
 	if err == nil {
-		err = check(m, len(m.Users)+len(m.Groups)+len(unreadable))
+		err = check(m, len(m.Users)+len(m.Groups)+len(d.unreadable))
 	}
 	switch {
 	case err != nil:
@@ -97,7 +98,10 @@ func (r *Runner) Handle(ctx context.Context, id string, data []byte) error {
 	case m.Source != "":
 		err = r.readDirectory(ctx, m)
 	default:
-		err = r.store(ctx, m, unreadable)
+		// The number of a record that is refused is on disk too.
+		if err = r.registry.MakeRoom(ctx, d.numbers, m.AllowJump); err == nil {
+			err = r.store(ctx, m, d.unreadable)
+		}
 	}
 	if _, final := errors.AsType[directoryError](err); final {
 		return r.drop(ctx, m.Job, id, err)

@@ -154,3 +154,11 @@ func TestSubmitRefusesWhatCanNeverSucceed(t *testing.T) {
 		t.Errorf("the first user got %d, so a refused request raised the counter", uid)
 	}
 }
+
+func TestARefusedRecordsNumberAndNameGoToNoOne(t *testing.T) {
+	s := newSite(t, storetest.File(t)(), nil)
+	must(t, s.Handle(t.Context(), "1", []byte(`{"job":"j","users":[{"username":"Ana","uid":2000000}, {"username":"bo"},
+		{"username":"cy"}, {"username":"cy","uid":5000}, {"username":"di"}, {"username":"di","uid":"2000600"}]}`)))
+	s.wantJob("j", 1, "Ana invalid", "cy invalid", "cy invalid", "di malformed_request", "di malformed_request")
+	s.wantNumbers(map[string]int64{"bo": 2000601})
+}

@@ -16,15 +16,15 @@ func FuzzDecode(f *testing.F) {
 	f.Add(`{"job":"j","users":[{"username":"ana","uid":"7"}]}`)
 	f.Add(`{"job":"j","source":"ldap"}`)
 	f.Fuzz(func(t *testing.T, data string) {
-		got, unreadable, err := decode([]byte(data))
-		if err != nil || len(unreadable) > 0 {
+		got, err := decode([]byte(data))
+		if err != nil || len(got.unreadable) > 0 {
 			return
 		}
 		var want api.Backfill
 		if err := httpapi.Decode([]byte(data), &want); err != nil {
 			t.Fatal(err)
 		}
-		if diff := cmp.Diff(want, got, cmpopts.EquateEmpty()); diff != "" {
+		if diff := cmp.Diff(want, got.Backfill, cmpopts.EquateEmpty()); diff != "" {
 			t.Errorf("(-request +message):\n%s", diff)
 		}
 	})

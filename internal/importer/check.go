@@ -24,7 +24,7 @@ func (p *Plan) checkEntries(ctx context.Context, status api.Status, entries []ro
 	list := roster.Sift(entries)
 	p.System, p.DefaultGroups, p.Repeats = list.System, list.DefaultGroups, list.Repeats
 
-	changes, err := p.preview(ctx, list.Accepted)
+	changes, renamed, err := p.preview(ctx, list.Accepted)
 	if err != nil {
 		return err
 	}
@@ -40,6 +40,9 @@ func (p *Plan) checkEntries(ctx context.Context, status api.Status, entries []ro
 			p.Unchanged++
 		}
 		accepted = append(accepted, e)
+		if old, ok := renamed[e.Owner()]; ok {
+			p.warn(e.At, "rename", "the subject of %s is that of %q, which is renamed and keeps its number", e.Owner(), old)
+		}
 		if e.ID != nil && e.PrimaryGID != nil && *e.PrimaryGID != *e.ID {
 			p.warn(e.At, "primary_gid", "%s has the primary GID %d, but usermeta will answer with the UID, %d", e.Owner(), *e.PrimaryGID, *e.ID)
 		}
@@ -47,8 +50,22 @@ func (p *Plan) checkEntries(ctx context.Context, status api.Status, entries []ro
 	for _, e := range list.Released {
 		p.warn(e.At, "released", "the former %s is not imported; only a backup restores an owner whose name was released", e.Owner())
 	}
+	p.warnOfLoneGroups(ranges, entries)
 	p.Imported, p.Allocated = len(p.entries), unpinned(p.entries)
 	return p.planRaises(ranges, status.Counters, accepted, entries)
+}
+
+// warnOfLoneGroups points out groups that may be the default groups of users who
+// are still to come. Such a group would keep its user's number for ever.
+func (p *Plan) warnOfLoneGroups(ranges idrange.Set, all []roster.Entry) {
+	if slices.ContainsFunc(all, func(e roster.Entry) bool { return e.Kind == api.KindUser }) {
+		return
+	}
+	for _, e := range p.entries {
+		if e.ID != nil && !ranges.Group.Contains(*e.ID) && rules.CouldBeUsername(e.Name) {
+			p.warn(e.At, "default_group", "%s may be a user's default group, and would take that user's name and number; import users first, or together with groups", e.Owner())
+		}
+	}
 }
 
 // validate refuses a name or subject that breaks the rules. The service would
@@ -71,12 +88,13 @@ func validate(e *roster.Entry, names rules.Profile) {
 }
 
 // preview refuses the entries that the store would, and returns the owners
-// that it would change. No owner may come twice.
-func (p *Plan) preview(ctx context.Context, entries []roster.Entry) (map[roster.Owner]bool, error) {
+// that it would change, and the present names of those that it would rename. No
+// owner may come twice.
+func (p *Plan) preview(ctx context.Context, entries []roster.Entry) (changes map[roster.Owner]bool, renamed map[roster.Owner]string, err error) {
 	var mu sync.Mutex
-	changes := map[roster.Owner]bool{}
+	changes, renamed = map[roster.Owner]bool{}, map[roster.Owner]string{}
 	done := func(n int) { p.opts.Progress.tell("Checking", n, len(entries)) }
-	err := eachPage(ctx, roster.Pages(entries), done, func(ctx context.Context, page []roster.Entry) error {
+	err = eachPage(ctx, roster.Pages(entries), done, func(ctx context.Context, page []roster.Entry) error {
 		preview, err := p.client.Preview(ctx, roster.Message(api.Backfill{AllowOutsideRange: p.opts.AllowOutsideRange}, page))
 		if err != nil {
 			return err
@@ -84,6 +102,9 @@ func (p *Plan) preview(ctx context.Context, entries []roster.Entry) (map[roster.
 		refuseOwners(page, preview.Refusals)
 		mu.Lock()
 		defer mu.Unlock()
+		for _, r := range preview.Renames {
+			renamed[roster.Owner{Kind: r.Kind, Name: r.NewName}] = r.Name
+		}
 		answers := map[api.Kind][]bool{api.KindUser: preview.Users, api.KindGroup: preview.Groups}
 		for _, e := range page {
 			if len(answers[e.Kind]) == 0 {
@@ -93,7 +114,7 @@ func (p *Plan) preview(ctx context.Context, entries []roster.Entry) (map[roster.
 		}
 		return nil
 	})
-	return changes, err
+	return changes, renamed, err
 }
 
 // refuseOwners marks the entries that the refusals name.

@@ -228,3 +228,16 @@ func TestWaitGivesUpOnAJobThatStandsStill(t *testing.T) {
 		}
 	}
 }
+
+func TestWhatAnImportWouldDoUnaskedIsWarnedOfOrRefused(t *testing.T) {
+	s := start(t, map[string]string{"USERMETA_NAMES": "internal"})
+	s.load(plain, "username,subject\nana,S1\nbo,\n")
+	plan, err := s.check(plain, "username,subject,state\nzed,S1,\nbo,,retired\n")
+	must(t, err)
+	wantNotes(t, plan.Warnings, "a:2 rename")
+	wantNotes(t, plan.Refusals, "a:3 conflict")
+
+	plan, err = s.check(importer.Options{AllowOutsideRange: true}, "cy:x:5000:\nastro:x:1000100:\n")
+	must(t, err)
+	wantNotes(t, plan.Warnings, "a:1 default_group")
+}

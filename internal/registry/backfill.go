@@ -35,6 +35,15 @@ func recordsOf(m api.Backfill) []record {
 	for i, g := range m.Groups {
 		records = append(records, record{claim{api.KindGroup, g.Name, g.Subject}, g.GID, g.Retired, i})
 	}
+	// A record with no number shares the fate of its owner's that has one.
+	pins := map[claim]*int64{}
+	for _, r := range records {
+		name := claim{kind: r.kind, name: r.name}
+		pins[name] = cmp.Or(pins[name], r.pin)
+	}
+	for i, r := range records {
+		records[i].pin = cmp.Or(r.pin, pins[claim{kind: r.kind, name: r.name}])
+	}
 	order := func(r record) int64 {
 		if r.pin == nil {
 			return math.MaxInt64
@@ -90,7 +99,7 @@ func (r *Registry) Preview(ctx context.Context, m api.Backfill) (api.Preview, er
 	return view(ctx, r, nil, func(p *plan) (api.Preview, error) {
 		p.inhabited = new(false)
 		changes, refusals, err := p.applyAll(records, m)
-		preview := api.Preview{Users: make([]bool, len(m.Users)), Groups: make([]bool, len(m.Groups)), Refusals: refusals}
+		preview := api.Preview{Users: make([]bool, len(m.Users)), Groups: make([]bool, len(m.Groups)), Refusals: refusals, Renames: p.renames}
 		for i, rec := range records {
 			if rec.kind == api.KindUser {
 				preview.Users[rec.index] = changes[i]
@@ -172,11 +181,21 @@ func (p *plan) apply(rec record, m api.Backfill) (changed bool, err error) {
 			return false, errIDTaken(o)
 		}
 		return false, api.Errorf(api.ErrNameTaken, "%s has %d, not %d, and a number never changes", rec.claim, v.id, *rec.pin)
+	case rec.retired && p.holder(rec.kind, rec.name).State != api.Retired:
+		// Nor must one undo a reinstatement.
+		return false, api.Errorf(api.ErrConflict, "the record is retired, but %d is active; correct the record, or run `usermeta retire`", v.id)
 	case v.rename != nil && v.rename.stateOf(rec.name) == api.Reserved:
 		// An old file or a late message must not undo a rename.
 		return false, api.Errorf(api.ErrNameReserved, "%s is now called %s; correct the record, or rename it back", rec.claim, rules.Quote(v.rename.Name))
 	}
-	return v.link != nil || v.rename != nil, p.carryOut(rec.claim, v)
+	if v.rename == nil {
+		return v.link != nil, p.carryOut(rec.claim, v)
+	}
+	rename := api.RenameRequest{Kind: rec.kind, Name: v.rename.Name, NewName: rec.name}
+	if err = p.carryOut(rec.claim, v); err == nil {
+		p.renames = append(p.renames, rename)
+	}
+	return true, err
 }
 
 func (p *plan) applyNew(rec record, m api.Backfill) (err error) {

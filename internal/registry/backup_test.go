@@ -98,6 +98,8 @@ func TestALaterBackupIsNotTakenForOneThatIsRestoredAlready(t *testing.T) {
 		s.ok(s.link("ana", "1"))
 		to.restores(s.backup(), 0, 1, map[string]api.Code{"ana": "conflict"})
 		s.restores(earlier, 0, 2, nil)
+		to.ok(to.retire("ana")) // as many events, but other ones
+		to.restores(s.backup(), 0, 1, map[string]api.Code{"ana": "conflict"})
 	})
 }
 

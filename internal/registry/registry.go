@@ -76,10 +76,11 @@ type plan struct {
 	*Registry
 	ctx context.Context //nolint:containedctx // only to tell the history and logs who asked
 
-	inhabited *bool  // whether the store holds any owner, if that was looked up
-	guessed   bool   // the plan needed to know, and took it for empty
-	opened    bool   // the pool's document has passed [plan.open]
-	searched  search // see [plan.relyOn]
+	inhabited *bool               // whether the store holds any owner, if that was looked up
+	guessed   bool                // the plan needed to know, and took it for empty
+	opened    bool                // the pool's document has passed [plan.open]
+	renames   []api.RenameRequest // that records have asked for by their subjects
+	searched  search              // see [plan.relyOn]
 }
 
 // now is the time as it is stored.

@@ -117,8 +117,8 @@ func (p *plan) restore(a api.Account) (created bool, err error) {
 		if !sameOwner(stored, o, a.History) {
 			return false, errIDTaken(stored)
 		}
-		if stored.Events > 0 && len(a.History) > stored.Events {
-			return false, api.Errorf(api.ErrConflict, "the backup has later changes to %s than this store; import it into an empty store", stored)
+		if have := p.eventsOf(stored); have != nil && !slices.EqualFunc(have[:min(len(have), len(a.History))], a.History, sameEvent) {
+			return false, api.Errorf(api.ErrConflict, "the backup has changes to %s that this store has not; import it into an empty store", stored)
 		}
 		if stored.Events > 0 || len(a.History) == 0 {
 			return false, nil

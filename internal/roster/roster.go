@@ -76,8 +76,25 @@ func Sift(entries []Entry) Roster {
 	var r Roster
 	entries = r.skip(entries)
 	Contest(entries, func(i int) []Claim { return entries[i].Claims() })
+	refuseNamesakes(entries)
 	r.merge(entries)
 	return r
+}
+
+// refuseNamesakes refuses a group that has a user's name and another number.
+// The name is that of the user's default group, so here there is no guess.
+func refuseNamesakes(entries []Entry) {
+	users := map[string]Position{}
+	for _, e := range entries {
+		if e.Kind == api.KindUser && !e.Released {
+			users[e.Name] = e.At
+		}
+	}
+	for i, e := range entries {
+		if at, taken := users[e.Name]; taken && e.Kind == api.KindGroup && !e.Released {
+			entries[i].Refuse(api.ErrNameTaken, "%s has the name of a user in %s, but not that user's number; rename the group", e.Owner(), at)
+		}
+	}
 }
 
 // skip returns the entries other than system accounts and default groups.

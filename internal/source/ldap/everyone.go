@@ -127,8 +127,11 @@ func (l *Listing) refuse(kind api.Kind, name, why string) {
 
 // pin returns the number of an entry that has one, or why it cannot be used.
 func pin(field string, n source.Number) (id *int64, why string) {
-	if n == "" {
+	switch n {
+	case "":
 		return nil, ""
+	case "0": // root's, which is skipped with the other system accounts
+		return new(int64), ""
 	}
 	value, faults := n.Parse(field)
 	if faults != nil {

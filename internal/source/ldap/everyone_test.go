@@ -47,7 +47,7 @@ func TestEveryoneSetsAsideWhatNeedsAGuess(t *testing.T) {
 		account("uid=cy", "voPersonID: x4"), account("uid=di", "voPersonID: X4"),
 		account("uid=ed"),
 		account("uid=fine", "voPersonID: 5"),
-		account("uid=root", "voPersonID: 6", "uidNumber: 0"),
+		account("uid=root", "voPersonID: 6", "uidNumber: 0"), account("uid=minus", "voPersonID: 7", "uidNumber: -2"),
 		group("huge", 4294967295), group("twice", 1000001),
 		"dn: gidNumber=1000002,"+ldaptest.Groups+"\nobjectClass: posixGroup\ncn: twice\ngidNumber: 1000002",
 	)
@@ -55,13 +55,13 @@ func TestEveryoneSetsAsideWhatNeedsAGuess(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if len(got.Users) != 1 || got.Users[0].Username != "fine" || got.Groups != nil {
-		t.Errorf("listed %+v and %+v, want only the user fine", got.Users, got.Groups)
+	if len(got.Users) != 2 || got.Users[0].Username != "fine" || *got.Users[1].UID != 0 || got.Groups != nil {
+		t.Errorf("listed %+v and %+v, want only the users fine and root", got.Users, got.Groups)
 	}
 	want := [][2]string{
 		{"ana", "several entries have this uid"}, {"ana", "several entries have this uid"}, {"bo", "several values of uid"},
 		{"cy", "several entries have its voPersonID"}, {"di", "several entries have its voPersonID"}, {"ed", "no voPersonID"},
-		{"root", `"0" is not`}, {"huge", `"4294967295" is not`}, {"twice", "different GIDs"},
+		{"minus", `"-2" is not`}, {"huge", `"4294967295" is not`}, {"twice", "different GIDs"},
 	}
 	if len(got.Unreadable) != len(want) {
 		t.Fatalf("unreadable: %+v, want %q", got.Unreadable, want)
