@@ -16,6 +16,7 @@ import (
 	"context"
 	"crypto/rand"
 	"fmt"
+	"net"
 	"os"
 	"strings"
 	"sync"
@@ -77,7 +78,7 @@ func (s *shared) mustAddr(t testing.TB) string {
 
 func (s *shared) addr() (string, error) {
 	if addr := os.Getenv(s.variable); addr != "" {
-		if !loopback.Is(addr) {
+		if _, _, err := net.SplitHostPort(addr); err != nil || !loopback.Is(addr) {
 			return "", fmt.Errorf("%s is %q: want a loopback host:port, such as 127.0.0.1:8080", s.variable, addr)
 		}
 		return addr, nil
