@@ -74,6 +74,15 @@ func TestARecordThatCanNeverSucceedDoesNotHoldUpTheRest(t *testing.T) {
 	}
 }
 
+func TestARefusedNameThatBreaksARuleIsNotLogged(t *testing.T) {
+	s := newSite(t, storetest.File(t)(), nil)
+	must(t, s.Handle(t.Context(), "1", []byte(`{"job":"j","users":[{"username":"ana@example.org"}, {"username":"bo@example.org","uid":"7"}]}`)))
+	s.wantJob("j", 0, "ana@example.org invalid", "bo@example.org malformed_request")
+	if log := s.log.String(); strings.Count(log, "record_refused") != 2 || strings.Contains(log, "example.org") {
+		t.Errorf("the log must have both refusals and no email address:\n%s", log)
+	}
+}
+
 func TestTheSameFaultInTwoMessagesCountsTwice(t *testing.T) {
 	s := newSite(t, storetest.File(t)(), nil)
 	for _, name := range []string{"ana", "bo"} {

@@ -63,7 +63,7 @@ func (r *Registry) DropMessage(ctx context.Context, job, messageID, reason strin
 
 func (p *plan) logRefusals(part jobPart) {
 	for _, f := range part.Refusals {
-		if f.Code == api.ErrInvalid && p.cfg.Names.Name("", f.Kind, f.Name) != nil {
+		if f.Name != "" && p.cfg.Names.Name("", f.Kind, f.Name) != nil {
 			f.Name, f.Detail = "", "the name breaks a rule; the job has it" // it may be an email address
 		}
 		p.cfg.Log.WarnContext(p.ctx, "a record was refused", "event", "record_refused", "job", part.Job,
