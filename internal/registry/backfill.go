@@ -182,10 +182,10 @@ func (p *plan) apply(rec record, m api.Backfill) (changed bool, err error) {
 		}
 		return false, api.Errorf(api.ErrNameTaken, "%s has %d, not %d, and a number never changes", rec.claim, v.id, *rec.pin)
 	case rec.retired && p.holder(rec.kind, rec.name).State != api.Retired:
-		// Nor must one undo a reinstatement.
+		// An old file or a late message must not undo a reinstatement.
 		return false, api.Errorf(api.ErrConflict, "the record is retired, but %d is active; correct the record, or run `usermeta retire`", v.id)
 	case v.rename != nil && v.rename.stateOf(rec.name) == api.Reserved:
-		// An old file or a late message must not undo a rename.
+		// Nor must one undo a rename.
 		return false, api.Errorf(api.ErrNameReserved, "%s is now called %s; correct the record, or rename it back", rec.claim, rules.Quote(v.rename.Name))
 	}
 	if v.rename == nil {

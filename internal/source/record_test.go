@@ -75,16 +75,16 @@ func TestRecord(t *testing.T) {
 
 func TestRecordIsRefused(t *testing.T) {
 	for says, id := range map[string]source.Identity{
-		`username: "Ana" holds 'A'`:       {Username: "Ana", UID: "2000000"},
-		"username: must not be empty":     {UID: "2000000"},
-		"holds '@'":                       {Username: "ana@example.org", UID: "2000000"},
-		"holds 'A'":                       {Username: "Ana Roe", UID: "2000000"},
-		"uid: the source gives no number": {Username: "ana", GID: "2000000"},
-		`uid: "0" is not`:                 {Username: "ana", UID: "0"},
-		`uid: "2147483647" is not`:        {Username: "ana", UID: "2147483647"},
-		`uid: "4296967296" is not`:        {Username: "ana", UID: "4296967296"},
-		`uid: "0x1F" is not`:              {Username: "ana", UID: "0x1F"},
-		`gid: "0" is not`:                 {Username: "ana", UID: "2000000", GID: "0"},
+		`username: "Ana" holds 'A'`:             {Username: "Ana", UID: "2000000"},
+		"username: must not be empty":           {UID: "2000000"},
+		`username: "ana@example.org" holds '@'`: {Username: "ana@example.org", UID: "2000000"},
+		`username: "Ana Roe" holds 'A'`:         {Username: "Ana Roe", UID: "2000000"},
+		"uid: the source gives no number":       {Username: "ana", GID: "2000000"},
+		`uid: "0" is not`:                       {Username: "ana", UID: "0"},
+		`uid: "2147483647" is not`:              {Username: "ana", UID: "2147483647"},
+		`uid: "4296967296" is not`:              {Username: "ana", UID: "4296967296"},
+		`uid: "0x1F" is not`:                    {Username: "ana", UID: "0x1F"},
+		`gid: "0" is not`:                       {Username: "ana", UID: "2000000", GID: "0"},
 	} {
 		t.Run(says, func(t *testing.T) {
 			_, err := id.Record(rules.Internal)
